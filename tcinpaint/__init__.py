@@ -1,0 +1,29 @@
+"""Fill in the missing parts of pictures, video and arrays by tensor completion.
+
+The names below are the whole public interface; every submodule is private. They load on first
+use, so that importing the package costs next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tcinpaint.errors import TcinpaintError, UsageError
+
+if TYPE_CHECKING:
+    from tcinpaint.solvers.driver import complete
+    from tcinpaint.solvers.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["Result", "TcinpaintError", "UsageError", "complete"]
+
+_HOMES = {"complete": "solvers.driver", "Result": "solvers.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Pure array functions: unfoldings, singular-value shrinkage and their kin."""
