@@ -1,0 +1,62 @@
+"""Grow a streamed mask by a square, in the plane of the picture."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from tcinpaint.layout import Array, Mask
+
+Pairs = Iterator[tuple[Array, Mask]]
+
+
+def dilated(pairs: Pairs, radius: int, plane: tuple[int, int]) -> Pairs:
+    for axis in plane:
+        pairs = _within_slabs(pairs, radius, axis) if axis else _across_slabs(pairs, radius)
+    return pairs
+
+
+def grow(mask: Mask, radius: int, axis: int) -> Mask:
+    """Dilate along one axis. The reach doubles at each step, so a large radius costs little."""
+    grown = np.moveaxis(mask.copy(), axis, 0)
+    reach, radius = 0, min(radius, len(grown) - 1)
+    while reach < radius:
+        step = min(reach + 1, radius - reach)
+        before = grown.copy(order="K")
+        grown[step:] |= before[:-step]
+        grown[:-step] |= before[step:]
+        reach += step
+    return np.moveaxis(grown, 0, axis)
+
+
+def _within_slabs(pairs: Pairs, radius: int, axis: int) -> Pairs:
+    for slab, missing in pairs:
+        yield slab, grow(missing, radius, axis)
+
+
+def _across_slabs(pairs: Pairs, radius: int) -> Pairs:
+    """Hold each slab back until the `radius` slices after it are known."""
+    waiting: deque[Array] = deque()
+    window: Mask | None = None  # the mask of the waiting slabs, after `behind` earlier slices
+    behind = 0
+
+    def release(lookahead: int) -> Pairs:
+        nonlocal window, behind
+        while window is not None and waiting:
+            end = behind + len(waiting[0])
+            if len(window) < end + lookahead:
+                return
+            yield waiting.popleft(), grow(window[: end + radius], radius, 0)[behind:end]
+            behind = min(radius, end)
+            window = window[end - behind :]
+
+    for slab, missing in pairs:
+        waiting.append(slab)
+        if window is None:
+            window = np.broadcast_to(missing, (len(slab), *missing.shape[1:]))
+        else:
+            rest = np.broadcast_shapes(window.shape[1:], missing.shape[1:])
+            parts = ((window, len(window)), (missing, len(slab)))
+            window = np.concatenate([np.broadcast_to(part, (n, *rest)) for part, n in parts])
+        yield from release(radius)
+    yield from release(0)

@@ -1,0 +1,159 @@
+"""What can be written from a mask without solving: the mask, the damaged data, and a preview.
+
+Each `prepare_` function makes every check, and returns the function that writes the file.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from tcinpaint.errors import UsageError
+from tcinpaint.layout import Array, Layout, Mask
+from tcinpaint.masks.markers import frame_axis
+from tcinpaint.masks.plan import MaskPlan
+from tcinpaint.media import Encoding, Metadata, Source, from_array, output_format, prepare_output
+
+_TINT = np.array([255, 0, 255])
+_TINT_OPACITY = 0.6
+
+
+def prepare_mask(plan: MaskPlan, path: Path) -> Callable[[], None]:
+    """Save the mask so that --mask reads it back the same."""
+    data, target = plan.source, output_format(path)
+    layout, whole = data.layout, plan.whole_pixels
+    shape = layout.grid if whole else layout.fill_shape
+    drawn = target.family != "array"
+
+    def slabs() -> Iterator[Array]:
+        for _, missing in plan.pairs():
+            marks = missing[..., 0] if whole and layout.has_channels else missing
+            yield marks * np.uint8(255) if drawn else marks
+
+    if drawn and not whole and not target.tags_entry_masks:
+        raise UsageError(
+            f"{path}: this mask marks single channels, which {target.name} would turn into whole "
+            "pixels. Save it as .npy, or use --unit pixel."
+        )
+    if target.family == "picture" and (still := _same_in_every_frame(plan)) is not None:
+        mask = from_array(still * np.uint8(255), kind="photo")
+    else:
+        dtype, peak = (np.dtype(np.uint8), 255) if drawn else (np.dtype(bool), None)
+        metadata = Metadata(timing=data.metadata.timing, entry_mask=not whole)
+        mask = Source(path, Layout(layout.kind, shape, dtype, peak=peak), slabs, metadata=metadata)
+    return _writer(path, mask, Encoding(lossless=True) if target.exact else Encoding(quality=100))
+
+
+def _same_in_every_frame(plan: MaskPlan) -> Mask | None:
+    """The one picture that describes the mask of a clip or a volume, if there is one."""
+    source = plan.source
+    if frame_axis(source) is None:
+        return None
+    others = [a for a in range(len(source.layout.shape)) if a not in source.plane]
+    corner = tuple(slice(1) if a in others else slice(None) for a in range(len(others) + 2))
+    parts: list[Mask] = []
+    with closing(plan.pairs()) as pairs:
+        for _, missing in pairs:
+            if 0 in source.plane or not parts:
+                parts.append(missing[corner].copy())
+            if (missing != parts[-1]).any():
+                return None
+    return np.concatenate(parts).squeeze(tuple(others))
+
+
+def prepare_damaged(
+    plan: MaskPlan, path: Path, fill_value: float | None = None, encoding: Encoding | None = None
+) -> Callable[[], None]:
+    """Save the input with its missing entries blanked: by default NaN in floats, else 0."""
+    layout = plan.source.layout
+    if fill_value is None:
+        fill_value = np.nan if layout.dtype.kind == "f" else 0
+    with np.errstate(all="ignore"):
+        blank = np.array(fill_value).astype(layout.dtype)
+    if layout.dtype.kind != "f" and blank != fill_value:
+        raise UsageError(
+            f"--fill-value {fill_value:g} doesn't fit the {layout.dtype} of {plan.source.path}. "
+            "Give a whole number in its range."
+        )
+
+    def slabs() -> Iterator[Array]:
+        for slab, missing in plan.pairs():
+            damaged = slab.copy()
+            np.copyto(layout.without_alpha(damaged), blank, where=missing)
+            yield damaged
+
+    output = prepare_output(path, plan.source, encoding or Encoding())
+    return lambda: output.write(slabs())
+
+
+def prepare_preview(plan: MaskPlan, path: Path) -> Callable[[], None]:
+    """Save the data with its missing pixels tinted: a whole clip to a video format, otherwise the
+    frame or band with the most missing."""
+    source = plan.source
+    if source.layout.kind == "video" and output_format(path).family == "video":
+        layout = Layout("video", (*source.layout.grid, 3), np.dtype(np.uint8), peak=255)
+
+        def slabs() -> Iterator[Array]:
+            return (_tinted(source, slab, missing) for slab, missing in plan.pairs())
+
+        clip = Source(path, layout, slabs, metadata=Metadata(timing=source.metadata.timing))
+        return _writer(path, clip, Encoding())
+    height, width = (source.layout.shape[axis] for axis in source.plane)
+    picture = Source(
+        path,
+        Layout("photo", (height, width, 3), np.dtype(np.uint8), peak=255),
+        lambda: iter([_tinted(source, *_worst_picture(plan))]),
+    )
+    return _writer(path, picture, Encoding())
+
+
+def _worst_picture(plan: MaskPlan) -> tuple[Array, Mask]:
+    source = plan.source
+    if source.plane[0] == 1:  # frames come first
+        frames = (pair for slabs in plan.pairs() for pair in zip(*slabs, strict=True))
+        data, missing = max(frames, key=lambda pair: np.count_nonzero(pair[1]))
+    elif source.layout.kind == "photo":
+        data, missing = (np.concatenate(parts) for parts in zip(*plan.pairs(), strict=True))
+    else:
+        counts = sum(missing.sum(axis=(0, 1)) for _, missing in plan.pairs())
+        ties = np.argwhere(np.atleast_1d(counts == np.max(counts)))
+        band = (..., *ties[len(ties) // 2][: len(source.layout.shape) - 2])
+        bands = [(slab[band].copy(), missing[band].copy()) for slab, missing in plan.pairs()]
+        data, missing = (np.concatenate(parts) for parts in zip(*bands, strict=True))
+    if source.layout.kind == "volume" and data.ndim > 2:
+        first = (..., *[0] * (data.ndim - 2))
+        data, missing = data[first], missing[first]
+    return data, missing
+
+
+def _tinted(source: Source, data: Array, missing: Mask) -> Array:
+    layout = source.layout
+    data = layout.without_alpha(data)
+    if not layout.has_channels:
+        data, missing = data[..., None], missing[..., None]
+    if source.metadata.cmyk:
+        ink = data / np.float32(layout.peak or 1)
+        return tint((1 - ink[..., :3]) * (1 - ink[..., 3:]), missing, 1)
+    return tint(data, missing, layout.peak)
+
+
+def tint(data: Array, missing: Mask, peak: float | None = None) -> Array:
+    """An 8-bit RGB picture of data (channels last), magenta where any channel is missing. Without
+    a peak, the known values are stretched from black to white."""
+    shown = data[..., :3] if data.shape[-1] >= 3 else data[..., :1]
+    if shown.dtype != np.uint8 or peak != 255:
+        known = np.array([0, peak]) if peak else data[~missing]
+        low, high = (float(known.min()), float(known.max())) if known.size else (0, 1)
+        with np.errstate(all="ignore"):
+            scaled = (shown.astype(float) - low) / ((high - low) or 1) * 255
+        shown = np.nan_to_num(scaled).clip(0, 255).round().astype(np.uint8)
+    picture = np.broadcast_to(shown, (*shown.shape[:-1], 3)).copy()
+    marked = missing.any(axis=-1)
+    picture[marked] = picture[marked] * (1 - _TINT_OPACITY) + _TINT * _TINT_OPACITY
+    return picture
+
+
+def _writer(path: Path, source: Source, encoding: Encoding) -> Callable[[], None]:
+    output = prepare_output(path, source, encoding)
+    return lambda: output.write(source.slabs())

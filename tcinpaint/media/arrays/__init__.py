@@ -1,0 +1,1 @@
+"""Array formats: NumPy, MATLAB and NIfTI."""

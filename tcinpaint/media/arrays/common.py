@@ -1,0 +1,90 @@
+"""What the array formats share: which types we take, and which variable of several."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Layout
+from tcinpaint.media.source import Request, Source, make_layout
+
+DEFAULT_NAME = "data"
+DEFLATE_RATIO = 1032  # the most that zlib can compress
+
+_REFUSED = {
+    "c": "complex numbers. Save the real and imaginary parts (or the magnitude) as real arrays",
+    "O": "pickled Python objects, which are never loaded. Save a plain numeric array",
+    "S": "text. Save a numeric array",
+    "U": "text. Save a numeric array",
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any] | None  # None for what is no plain array: cells, structs, sparse, text
+    label: str = ""  # what it is, where there is no dtype
+
+    def __str__(self) -> str:
+        sides = "×".join(map(str, self.shape))
+        return f"{self.name} ({sides} {self.label or self.dtype})".replace("( ", "(")
+
+
+def array_layout(path: Path, shape: Sequence[int], dtype: np.dtype[Any]) -> Layout:
+    if dtype.kind not in "biuf":
+        why = _REFUSED.get("O" if dtype.hasobject else dtype.kind)
+        why = why or "records or dates. Save a plain numeric array"
+        raise TcinpaintError(f"{path}: it holds {why}.")
+    return make_layout(shape, dtype)
+
+
+def choose(path: Path, variables: Sequence[Variable], request: Request) -> Variable:
+    """The variable asked for, or else the only sizeable numeric one."""
+    listing = ", ".join(map(str, variables[:12])) + (", ..." if len(variables) > 12 else "")
+    if request.var is not None:
+        found = [v for v in variables if v.name == request.var]
+        if not found:
+            raise TcinpaintError(f"{path}: no variable {request.var!r}. It holds {listing}.")
+        if found[0].dtype is None:
+            raise TcinpaintError(f"{path}: {found[0]} is not a full numeric array. Save it as one.")
+        return found[0]
+    arrays = [v for v in variables if v.dtype is not None and v.dtype.kind in "biufc"]
+    arrays = [v for v in arrays if len(v.shape) > 1 and min(v.shape) > 0]
+    arrays = [v for v in arrays if sum(side > 1 for side in v.shape) > 1] or arrays
+    # Data and mask often share a file, and the logical one is the mask.
+    arrays = [v for v in arrays if (v.dtype == bool) == request.as_mask] or arrays
+    if not arrays:
+        raise TcinpaintError(
+            f"{path}: no numeric array of 2 or more axes in it. It holds {listing or 'nothing'}."
+        )
+    largest = max(math.prod(v.shape) for v in arrays)
+    arrays = [v for v in arrays if math.prod(v.shape) >= min(largest / 10, 1000)]
+    if len(arrays) > 1:
+        way = "Save the mask in a file of its own" if request.as_mask else "Choose one with --var"
+        raise TcinpaintError(f"{path}: it holds several arrays: {listing}. {way}.")
+    return arrays[0]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The details of a source that is one variable of a file."""
+
+    name: str
+    others: tuple[str, ...]
+    version: str = ""
+
+
+def variable_name(source: Source) -> str:
+    return source.details.name if isinstance(source.details, Bundle) else DEFAULT_NAME
+
+
+def left_behind(source: Source) -> list[str]:
+    """The warning for writing one variable of several into another format."""
+    if not isinstance(source.details, Bundle) or not source.details.others:
+        return []
+    return [f"only {source.details.name} is written, not the other variables of {source.path}."]

@@ -1,0 +1,79 @@
+"""NumPy's .npz: a zip file of .npy files. The other members are copied without being parsed."""
+
+import shutil
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array
+from tcinpaint.media.arrays import common, npy
+from tcinpaint.media.faults import check_stored
+from tcinpaint.media.slabs import gather, nbytes
+from tcinpaint.media.source import Encoding, Request, Source, Writer
+
+
+def read(path: Path, request: Request) -> Source:
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        headers = {name.removesuffix(".npy"): _header(archive, name) for name in members}
+    if not headers:
+        raise TcinpaintError(f"{path}: this zip file holds no NumPy arrays. Unpack it first.")
+    variables = [common.Variable(name, h.shape, h.dtype) for name, h in headers.items()]
+    name = common.choose(path, variables, request).name
+    header = headers[name]
+    layout = common.array_layout(path, header.shape, header.dtype)
+    check_stored(path, nbytes(layout), compression=common.DEFLATE_RATIO)
+
+    def stream() -> Iterator[Array]:
+        with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
+            npy.read_header(file)
+            yield from npy.read_rows(file, layout, header.dtype)
+
+    def whole() -> Array:
+        with np.load(path, allow_pickle=False) as archive:
+            return archive[name]
+
+    bundle = common.Bundle(name, tuple(other for other in headers if other != name))
+    load = whole if header.fortran else stream
+    return Source(path, layout, load, details=bundle, streams=not header.fortran)
+
+
+def _header(archive: zipfile.ZipFile, member: str) -> npy.Header:
+    with archive.open(member) as file:
+        return npy.read_header(file)
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    layout, member = source.layout, f"{common.variable_name(source)}.npy"
+
+    def put(new: zipfile.ZipFile, method: int, header: npy.Header, slabs: Iterable[Array]) -> None:
+        with new.open(_entry(member, method), "w", force_zip64=True) as file:
+            npy.write_header(file, header)
+            npy.write_rows(file, gather(slabs, layout).T if header.fortran else slabs, header.dtype)
+
+    def create(target: Path, slabs: Iterable[Array]) -> None:
+        with zipfile.ZipFile(target, "w") as new:
+            put(new, zipfile.ZIP_DEFLATED, npy.Header(layout.shape, False, layout.dtype), slabs)
+
+    def rewrite(target: Path, slabs: Iterable[Array]) -> None:
+        with zipfile.ZipFile(source.path) as old, zipfile.ZipFile(target, "w") as new:
+            for info in old.infolist():
+                if info.filename == member:
+                    put(new, info.compress_type, _header(old, member), slabs)
+                    continue
+                entry = _entry(info.filename, info.compress_type)
+                with old.open(info) as kept, new.open(entry, "w", force_zip64=True) as copy:
+                    shutil.copyfileobj(kept, copy)
+
+    if source.format == "NumPy archive":
+        return Writer(rewrite)
+    return Writer(create, common.left_behind(source))
+
+
+def _entry(name: str, method: int) -> zipfile.ZipInfo:
+    info = zipfile.ZipInfo(name)  # dated 1980, so that the same command gives the same bytes
+    info.compress_type = method
+    return info

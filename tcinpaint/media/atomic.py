@@ -1,0 +1,72 @@
+"""An output appears whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.media.faults import cause
+
+
+def unwritable(path: Path, error: BaseException) -> TcinpaintError:
+    return TcinpaintError(f"{path}: can't write it ({cause(error)}). Mend that, or change -o.")
+
+
+def check_writable(path: Path, *, folder: bool = False) -> None:
+    """Try the place out, since permission bits don't tell of read-only disks or long names."""
+    try:
+        if not path.parent.is_dir():
+            raise TcinpaintError(
+                f"{path}: the folder {path.parent} doesn't exist. Create it first."
+            )
+        if path.exists() and not (path.is_dir() if folder else path.is_file()):
+            wanted = "folder" if folder else "plain file"
+            raise TcinpaintError(f"{path} exists and is not a {wanted}. Choose another name.")
+        trial = _temporary(path.resolve())
+        trial.touch(exist_ok=False)
+        trial.unlink()
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`, for a file or a folder, that takes its place on success."""
+    target = path.resolve()  # write through a link, rather than replace it
+    temporary = _temporary(target)
+    try:
+        yield temporary
+        if temporary.is_dir():
+            _replace_folder(temporary, target)
+        else:
+            _replace_file(temporary, target)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _temporary(path: Path) -> Path:
+    # The suffix stays, for libraries that choose a format by it.
+    return path.with_name(f".tcinpaint-{os.urandom(6).hex()}.partial{path.suffix[:16]}")
+
+
+def _replace_file(temporary: Path, target: Path) -> None:
+    with temporary.open("r+b") as file:
+        os.fsync(file.fileno())  # some disks only admit here that they are full
+    with suppress(OSError):
+        shutil.copymode(target, temporary)
+    temporary.replace(target)
+
+
+def _replace_folder(temporary: Path, target: Path) -> None:
+    """A folder that exists may hold other things, so only the new files replace their namesakes."""
+    if not target.exists():
+        temporary.rename(target)
+        return
+    for file in temporary.iterdir():
+        shutil.move(file, target / file.name)

@@ -1,0 +1,81 @@
+"""Turning whatever goes wrong with a file into one short message."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tcinpaint.errors import TcinpaintError, UsageError
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Decoders raise every type of exception on a damaged file, so all are caught."""
+    try:
+        yield
+    except (TcinpaintError, UsageError):
+        raise
+    except MemoryError:
+        raise TcinpaintError(
+            f"{path}: not enough memory to read it. Free some, or check that the file is sound."
+        ) from None
+    except FileNotFoundError as error:
+        raise TcinpaintError(f"{path}: no such file. Check the name and the folder.") from error
+    except PermissionError as error:
+        raise TcinpaintError(f"{path}: no permission to read it.") from error
+    except Exception as error:
+        raise damaged(path, cause(error)) from error
+
+
+def cause(error: BaseException) -> str:
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    line = "".join(c if c.isprintable() else " " for c in str(text).strip().split("\n")[0])
+    return line[:120].rstrip(". ")
+
+
+def damaged(path: Path, why: str) -> TcinpaintError:
+    return TcinpaintError(f"{path}: the file is damaged or cut off ({why}). Get a sound copy.")
+
+
+def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
+    """Refuse a header that promises more than the file can hold at the codec's best ratio."""
+    size = path.stat().st_size
+    if promised > size * compression:
+        raise damaged(
+            path, f"its header promises {in_units(promised)}, but it holds {in_units(size)}"
+        )
+
+
+def check_memory(path: Path, needed: int, limit: int | None) -> None:
+    """Refuse what must be held at once and can't be, before any of it is allocated."""
+    limit = limit or _machine_memory()
+    if needed > limit:
+        raise TcinpaintError(
+            f"{path}: its header asks for {in_units(needed)} at once, over the memory limit of "
+            f"{in_units(limit)}. If the file is sound, raise --memory-limit."
+        )
+
+
+def _machine_memory() -> int:
+    try:
+        import resource
+    except ImportError:  # Windows
+        import psutil
+
+        return int(psutil.virtual_memory().total)
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def in_units(size: float) -> str:
+    for unit in ("bytes", "KB", "MB", "GB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TB"

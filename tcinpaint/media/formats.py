@@ -1,0 +1,103 @@
+"""The table of formats. Each names a module with `read(path, request) -> Source` and
+`writer(path, source, encoding) -> Writer`, imported only by a run that meets the format."""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Literal
+
+from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.media.source import Source
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    family: Literal["picture", "video", "array"]
+    module_name: str
+    suffixes: str  # the usual one first
+    signature: bytes  # a pattern for the start of the file
+    exact: bool = True  # it can hold values exactly, at least under --lossless
+    tags_entry_masks: bool = False  # it stores Metadata.entry_mask
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"tcinpaint.media.{self.module_name}")
+
+
+_BRANDS = rb".{4}ftyp(.{4}){0,8}?"
+_NIFTI = rb".{344}n\+1\0|.{4}n\+2\0|\x1f\x8b"
+
+# In the order of trial: AVIF and HEIC share MP4's container.
+FORMATS = (
+    Format("PNG", "picture", "pictures.png", ".png .apng", rb"\x89PNG\r\n", tags_entry_masks=True),
+    Format("JPEG", "picture", "pictures.jpeg", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", False),
+    Format("TIFF", "picture", "pictures.tiff", ".tif .tiff", rb"II[*+]\0|MM\0[*+]", True, True),
+    Format("WebP", "picture", "pictures.webp", ".webp", rb"RIFF.{4}WEBP"),
+    Format("GIF", "picture", "pictures.gif", ".gif", rb"GIF8[79]a"),
+    Format("BMP", "picture", "pictures.bmp", ".bmp", rb"BM.{12}[\x0c-\x7c]\0\0\0"),
+    Format("PNM", "picture", "pictures.pnm", ".pnm .ppm .pgm .pbm", rb"P[1-6]\s"),
+    Format("AVIF", "picture", "pictures.avif", ".avif", _BRANDS + rb"avi[fs]"),
+    Format("HEIC", "picture", "pictures.heic", ".heic .heif", _BRANDS + rb"(hei[cxms]|mif1)"),
+    Format("NumPy", "array", "arrays.npy", ".npy", rb"\x93NUMPY"),
+    Format("NumPy archive", "array", "arrays.npz", ".npz", rb"PK(\x03\x04|\x05\x06)"),
+    Format("MATLAB", "array", "arrays.mat", ".mat", rb"MATLAB |.{124}(\0[\1\2]IM|[\1\2]\0MI)"),
+    Format("MOV", "video", "video", ".mov", rb".{4}(ftypqt|moov|mdat|wide|free|skip)", True, True),
+    Format("MP4", "video", "video", ".mp4 .m4v", rb".{4}ftyp", True, True),
+    Format("WebM", "video", "video", ".webm", rb"\x1aE\xdf\xa3.{,48}webm", True, True),
+    Format("MKV", "video", "video", ".mkv", rb"\x1aE\xdf\xa3", True, True),
+    Format("AVI", "video", "video", ".avi", rb"RIFF.{4}AVI ", True, True),
+    Format("NIfTI", "array", "arrays.nifti", ".nii .nii.gz", _NIFTI),
+)
+FRAMES = Format("folder of frames", "video", "frames", "", b"")
+BY_NAME = {format.name: format for format in (*FORMATS, FRAMES)}
+BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes.split()}
+
+
+def suffix_of(path: Path) -> str:
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def sniff(path: Path) -> Format | None:
+    with path.open("rb") as file:
+        start = file.read(352)
+    return next((f for f in FORMATS if re.match(f.signature, start, re.DOTALL)), None)
+
+
+def input_format(path: Path) -> Format:
+    """By content, whatever the suffix."""
+    if not path.stat().st_size or not path.is_file():
+        what = "is empty" if path.is_file() else "is a pipe or a device; save it as a file first"
+        raise TcinpaintError(f"{path}: the file {what}.")
+    if found := sniff(path):
+        return found
+    named = BY_SUFFIX.get(suffix_of(path))
+    what = f"not {named.name}, despite its name, nor any other format" if named else "in no format"
+    raise TcinpaintError(
+        f"{path}: its content is {what} that tcinpaint reads. Convert it to PNG, TIFF, MP4, MKV, "
+        ".npy or .mat (v5 or later)."
+    )
+
+
+def output_format(path: Path) -> Format:
+    """By suffix. A folder, or a name without a suffix, takes a clip's frames."""
+    suffix = suffix_of(path)
+    if not suffix or (suffix not in BY_SUFFIX and path.is_dir()):
+        return FRAMES
+    if suffix not in BY_SUFFIX:
+        usual = " ".join(format.suffixes.split()[0] for format in FORMATS)
+        raise UsageError(f"{path}: can't write {suffix} files. Use one of {usual}.")
+    return BY_SUFFIX[suffix]
+
+
+def default_suffix(source: Source) -> str:
+    """The input's own suffix, unless it belies the content. Empty for a folder of frames."""
+    format, suffix = BY_NAME.get(source.format, BY_SUFFIX[".npy"]), suffix_of(source.path)
+    named = BY_SUFFIX.get(suffix)
+    if format is FRAMES:
+        return ""
+    if named is format or (named and {named.name, format.name} == {"MP4", "MOV"}):
+        return source.path.name[-len(suffix) :]
+    return format.suffixes.split()[0]

@@ -1,0 +1,70 @@
+"""The one way in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Kind
+from tcinpaint.media.faults import check_memory, reading
+from tcinpaint.media.folders import in_natural_order, list_media
+from tcinpaint.media.formats import FRAMES, input_format
+from tcinpaint.media.slabs import nbytes, slice_bytes
+from tcinpaint.media.source import Request, Source, make_layout
+
+_AXES = {"photo": "height, width[, channel]", "video": "frame, height, width[, channel]"}
+
+
+def open_media(
+    path: Path,
+    *,
+    var: str | None = None,
+    kind: Kind | None = None,
+    memory_limit: int | None = None,
+    as_mask: bool = False,
+) -> Source:
+    """Open a file by its content, or a folder of frames as a clip, reading little but headers."""
+    with reading(path):
+        if path.is_dir():
+            paths = list_media(path)
+            if not paths:
+                raise TcinpaintError(f"{path}: the folder holds no pictures.")
+            return open_sequence(paths, var=var, kind=kind, memory_limit=memory_limit)
+        format = input_format(path)
+        source = format.module.read(path, Request(var, memory_limit, as_mask))
+    source.format, source.is_drawn = format.name, format.family != "array"
+    return _checked(source, kind, memory_limit)
+
+
+def open_sequence(
+    paths: Sequence[Path],
+    *,
+    var: str | None = None,
+    kind: Kind | None = None,
+    memory_limit: int | None = None,
+) -> Source:
+    """Pictures, in natural order, as one clip. Its path is their folder."""
+    source = FRAMES.module.read(
+        in_natural_order(paths), lambda path: open_media(path, var=var, memory_limit=memory_limit)
+    )
+    return _checked(source, kind, memory_limit)
+
+
+def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Source:
+    layout = source.layout
+    if len(layout.shape) < 2 or min(layout.shape) < 1:
+        raise TcinpaintError(
+            f"{source.path}: its shape is {layout.shape}. Filling needs 2 or more axes, none empty."
+        )
+    check_memory(source.path, (slice_bytes if source.streams else nbytes)(layout), memory_limit)
+    if kind is None or kind == layout.kind:
+        return source
+    if kind != "volume" and len(layout.shape) - _AXES[kind].count(",") not in (0, 1):
+        raise TcinpaintError(
+            f"{source.path}: --kind {kind} means the axes ({_AXES[kind]}), but its shape is "
+            f"{layout.shape}. Use --kind volume."
+        )
+    changed = make_layout(layout.shape, layout.dtype, kind)
+    changed = replace(changed, alpha=layout.alpha and changed.has_channels)
+    pages = kind == "volume" and source.plane == (1, 2)
+    return replace(source, layout=changed, metadata=replace(source.metadata, pages=pages))

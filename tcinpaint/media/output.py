@@ -1,0 +1,82 @@
+"""The one way out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.layout import Array, Layout
+from tcinpaint.media.atomic import atomic_path, check_writable, unwritable
+from tcinpaint.media.faults import reading
+from tcinpaint.media.formats import FRAMES, output_format
+from tcinpaint.media.source import Encoding, Source, Writer
+
+
+@dataclass(frozen=True)
+class Output:
+    path: Path
+    layout: Layout
+    writer: Writer
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the format will lose."""
+        return [f"{self.path}: {warning}" for warning in self.writer.warnings]
+
+    def write(self, slabs: Iterable[Array]) -> None:
+        """Pull the slabs into the file. An error of their producer passes through unchanged."""
+        feed = _Feed(slabs, self.layout)
+        try:
+            with atomic_path(self.path) as temporary:
+                self.writer.write(temporary, feed)
+                for _ in feed:  # a writer that counts slices stops short of the producer's end
+                    pass
+        except Exception as error:
+            if feed.failure:
+                raise feed.failure from feed.failure.__cause__
+            if isinstance(error, TcinpaintError | MemoryError):
+                raise
+            raise unwritable(self.path, error) from error
+        finally:
+            feed.close()
+
+
+class _Feed(Iterator[Array]):
+    """Passes slabs on, checks that they add up to the layout, and remembers who failed."""
+
+    def __init__(self, slabs: Iterable[Array], layout: Layout) -> None:
+        self._slabs, self._layout, self._count = iter(slabs), layout, 0
+        self.failure: Exception | None = None
+
+    def __next__(self) -> Array:
+        layout = self._layout
+        try:
+            slab = next(self._slabs, None)
+            if slab is None and self._count != layout.shape[0]:
+                raise ValueError(f"got {self._count} slices of {layout.shape[0]}")
+            if slab is not None and (slab.shape[1:], slab.dtype) != (
+                layout.shape[1:],
+                layout.dtype,
+            ):
+                raise ValueError(f"a slab of {slab.dtype}{slab.shape} is no part of {layout}")
+        except Exception as error:
+            self.failure = error
+            raise
+        if slab is None:
+            raise StopIteration
+        self._count += len(slab)
+        return slab
+
+    def close(self) -> None:
+        getattr(self._slabs, "close", lambda: None)()
+
+
+def prepare_output(path: Path, source: Source, encoding: Encoding | None = None) -> Output:
+    """Make every check that can be made before the solve. The data to come has the source's
+    layout; its metadata, sound and other variables are taken from the source."""
+    format, encoding = output_format(path), encoding or Encoding()
+    check_writable(path, folder=format is FRAMES)
+    if encoding.lossless and not format.exact:
+        raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
+    with reading(source.path):
+        return Output(path, source.layout, format.module.writer(path, source, encoding))

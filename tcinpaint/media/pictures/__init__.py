@@ -1,0 +1,1 @@
+"""Picture formats: stills, animations and stacks of pages."""

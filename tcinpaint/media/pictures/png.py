@@ -1,0 +1,177 @@
+"""PNG and APNG. libpng codes the pixels, at their full depth; the chunks around them are ours."""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import imagecodecs
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array
+from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.pictures import common
+from tcinpaint.media.slabs import frames, gather
+from tcinpaint.media.source import Encoding, Metadata, Request, Source, Timing, Writer
+
+Chunk = tuple[bytes, bytes | memoryview]
+
+_CAPACITY = common.Capacity("PNG", ("uint8", "uint16"), clips=True, side=1_000_000)
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type; a palette is read as RGB
+_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"sCAL")
+_XMP = b"XML:com.adobe.xmp\0"
+_RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")  # ImageMagick's older way
+_ENTRY_MASK = (b"tEXt", b"Comment\0" + common.ENTRY_MASK_NOTE.encode())
+_INCH = 0.0254
+_METADATA_BYTES = 64 << 20
+
+
+@dataclass(frozen=True)
+class Details:
+    chunks: list[Chunk]  # copied from one PNG to the next
+
+
+def read(path: Path, request: Request) -> Source:
+    chunks = _side_chunks(path)
+    found = dict(chunks)
+    width, height, depth, colour = struct.unpack_from(">IIBB", found[b"IHDR"])
+    check_stored(path, height * width * depth // 8, compression=1032)
+    carried: list[Chunk] = [
+        (name, data)
+        for name, data in chunks
+        if name in _CARRIED and not data.startswith((_XMP, *_RAW_EXIF))
+    ]
+    metadata, details = _metadata(chunks), Details([c for c in carried if c != _ENTRY_MASK])
+    channels = _CHANNELS[colour] + (b"tRNS" in found and colour < 4)
+    dtype, alpha = np.uint16 if depth == 16 else np.uint8, channels in (2, 4)
+    if b"acTL" in found and struct.unpack_from(">I", found[b"acTL"])[0] > 1:
+        if depth == 16:
+            raise TcinpaintError(f"{path}: 16-bit APNG isn't read. Save its frames in a folder.")
+        from tcinpaint.media.pictures import pillow
+
+        mode = ("L", "LA", "RGB", "RGBA")[channels - 1]
+        return pillow.read_animation(path, "PNG", request, metadata, details, mode)
+    layout = common.picture_layout((height, width), channels, dtype, alpha=alpha)
+    return common.picture_source(
+        path, layout, lambda: imagecodecs.png_decode(path.read_bytes()), metadata, details
+    )
+
+
+def _side_chunks(path: Path) -> list[tuple[bytes, bytes]]:
+    """Every chunk but the pixels."""
+    chunks, size = [], path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(len(_SIGNATURE))
+        while len(head := file.read(8)) == 8:
+            length, name = struct.unpack(">I4s", head)
+            if name == b"IEND":
+                return chunks
+            end = file.tell() + length + 4
+            if name not in (b"IDAT", b"fdAT") and end <= size:
+                chunks.append((name, file.read(length)))
+            file.seek(end)
+    raise damaged(path, "it ends early")
+
+
+def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
+    found = dict(chunks)
+    icc, xmp, dpi, exif = None, None, None, found.get(b"eXIf")
+    if b"iCCP" in found:
+        icc = _inflate(found[b"iCCP"].partition(b"\0")[2][1:])
+    if len(density := found.get(b"pHYs", b"")) == 9 and density[8] == 1:
+        across, down = struct.unpack_from(">II", density)
+        dpi = (across * _INCH, down * _INCH)
+    for name, data in chunks:
+        text = data.partition(b"\0")[2]
+        if name == b"iTXt" and data.startswith(_XMP):
+            xmp = text[2:].split(b"\0", 2)[-1]
+            xmp = _inflate(xmp) if text[0] else xmp
+        elif name in (b"tEXt", b"zTXt") and data.startswith(_RAW_EXIF) and not exif:
+            lines = (text if name == b"tEXt" else _inflate(text[1:]) or b"").split()
+            exif = bytes.fromhex(b"".join(lines[2:]).decode())
+    return Metadata(icc, exif, xmp, dpi, entry_mask=_ENTRY_MASK in chunks)
+
+
+def _inflate(data: bytes) -> bytes | None:
+    try:
+        return zlib.decompressobj().decompress(data, _METADATA_BYTES)
+    except zlib.error:  # viewers show such a picture all the same
+        return None
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    layout = _CAPACITY.check(path, source)
+
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        if layout.kind == "video":
+            chunks = _animate(frames(slabs), common.timing_of(source))
+        else:
+            chunks = iter(_encode(gather(slabs, layout)))
+        with target.open("wb") as file:
+            file.write(_SIGNATURE)
+            _put(file, [next(chunks), *_metadata_chunks(source)])
+            _put(file, chunks)
+            _put(file, [(b"IEND", b"")])
+
+    return Writer(write, _CAPACITY.losses(source))
+
+
+def _encode(picture: Array) -> list[Chunk]:
+    """The header chunk, then the pixel chunks."""
+    picture = np.ascontiguousarray(common.squeeze_grey(picture))
+    data = memoryview(imagecodecs.png_encode(picture, level=1, strategy=3, filter=128))
+    chunks: list[Chunk] = []
+    start = len(_SIGNATURE)
+    while start < len(data):
+        length, name = struct.unpack_from(">I4s", data, start)
+        if name in (b"IHDR", b"IDAT"):
+            chunks.append((name, data[start + 8 : start + 8 + length]))
+        start += length + 12
+    return chunks
+
+
+def _animate(pictures: Iterable[Array], timing: Timing) -> Iterator[Chunk]:
+    """Whole frames, one by one: Pillow's writer would merge equal ones and hold them all."""
+    durations, serial = timing.durations(1000), 0
+    for index, picture in enumerate(pictures):
+        header, *pixels = _encode(picture)
+        if index == 0:
+            yield header
+            yield b"acTL", struct.pack(">II", len(durations), timing.plays)
+        delay = (durations[index], 1000)
+        delay = delay if delay[0] < 2**16 else (min(delay[0] // 1000, 2**16 - 1), 1)
+        height, width = picture.shape[:2]
+        yield b"fcTL", struct.pack(">5I2H2B", serial, width, height, 0, 0, *delay, 0, 0)
+        serial += 1
+        if index == 0:
+            yield from pixels
+        else:
+            yield b"fdAT", b"".join([struct.pack(">I", serial), *(data for _, data in pixels)])
+            serial += 1
+
+
+def _metadata_chunks(source: Source) -> Iterator[Chunk]:
+    metadata = source.metadata
+    if metadata.icc:
+        yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.dpi:
+        yield b"pHYs", struct.pack(">IIB", *(round(d / _INCH) % 2**32 for d in metadata.dpi), 1)
+    if metadata.exif:
+        yield b"eXIf", metadata.exif
+    if metadata.xmp:
+        yield b"iTXt", _XMP + bytes(4) + metadata.xmp
+    if metadata.entry_mask:
+        yield _ENTRY_MASK
+    if isinstance(source.details, Details):
+        yield from source.details.chunks
+
+
+def _put(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
+    for name, data in chunks:
+        file.write(struct.pack(">I4s", len(data), name))
+        file.write(data)
+        file.write(struct.pack(">I", zlib.crc32(data, zlib.crc32(name))))

@@ -1,0 +1,151 @@
+"""An opened input, and the words that readers and writers share."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcinpaint.errors import UsageError
+from tcinpaint.layout import Array, Kind, Layout, guess_kind
+from tcinpaint.media.faults import reading
+from tcinpaint.media.slabs import SLAB_BYTES, cut, gather, nbytes, slice_bytes
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When each frame starts, and then when the last one ends, in ticks."""
+
+    ticks: Sequence[int]
+    tick: Fraction  # seconds
+    plays: int = 0  # how often an animation runs; 0 is for ever
+
+    @classmethod
+    def steady(cls, count: int) -> "Timing":
+        """For frames that come without times: 25 a second."""
+        return cls(range(count + 1), Fraction(1, 25))
+
+    def durations(self, per_second: int) -> list[int]:
+        """Each frame's length in another unit. The times are rounded, so errors don't add up."""
+        times = [round((tick - self.ticks[0]) * self.tick * per_second) for tick in self.ticks]
+        return [end - start for start, end in pairwise(times)]
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What can be carried from one format into another."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None  # of the upright picture, without a thumbnail
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    timing: Timing | None = None
+    cmyk: bool = False
+    lossy: bool = False
+    pages: bool = False  # a volume whose first axis counts pictures
+    entry_mask: bool = False  # a mask of ours whose channels mark single entries
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to open a file."""
+
+    var: str | None = None
+    memory_limit: int | None = None
+    as_mask: bool = False
+
+
+@dataclass(frozen=True)
+class Encoding:
+    quality: int | None = None  # 1 to 100
+    lossless: bool = False
+    codec: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.quality is not None and not 1 <= self.quality <= 100:
+            raise UsageError(f"--quality {self.quality} is out of range. Give 1 (small) to 100.")
+        if self.quality is not None and self.lossless:
+            raise UsageError("--quality and --lossless exclude each other. Give one of them.")
+
+
+@dataclass
+class Source:
+    """Data with its layout. `load` gives the whole array, which is then kept, or streams slabs."""
+
+    path: Path
+    layout: Layout
+    load: Callable[[], Array | Iterator[Array]]
+    format: str = ""  # a name in formats.FORMATS; empty for data made in memory
+    metadata: Metadata = field(default_factory=Metadata)
+    details: Any = None  # whatever the format's own writer needs to put the file back as it was
+    streams: bool = False
+    is_drawn: bool = False  # pixels of a picture or a clip, rather than an array's numbers
+    warnings: tuple[str, ...] = ()
+    _whole: Array | None = field(default=None, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return self.layout.shape[0]
+
+    def slabs(self) -> Generator[Array, None, None]:
+        """The data from the start. Slabs may be read-only; closing the generator frees all."""
+        with reading(self.path):
+            data = self.load() if self._whole is None else self._whole
+            if isinstance(data, np.ndarray):
+                self._whole = data
+                data = cut(data, self.layout)
+            yield from data
+
+    def read(self) -> Array:
+        return gather(self.slabs(), self.layout)
+
+    def release(self) -> None:
+        """Forget the decoded array; it is read again if needed."""
+        self._whole = None
+
+    @property
+    def resident_bytes(self) -> int:
+        """The memory that reading it and writing it back hold at once."""
+        if not self.streams:
+            return 3 * nbytes(self.layout)  # decoded, gathered for the encoder, and encoded
+        return min(2 * nbytes(self.layout), 32 * max(SLAB_BYTES, slice_bytes(self.layout)))
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        """The axes of height and width."""
+        return (1, 2) if self.layout.kind == "video" or self.metadata.pages else (0, 1)
+
+    def describe(self) -> str:
+        """Its size, as its users would give it."""
+        layout = self.layout
+        if not self.is_drawn or layout.kind == "volume":
+            return "an array of " + "×".join(map(str, layout.shape))
+        size = "{1}×{0} pixels".format(*layout.grid[-2:])
+        return f"{len(self)} frames of {size}" if layout.kind == "video" else size
+
+
+@dataclass(frozen=True)
+class Writer:
+    """A format's answer to a request that it can meet."""
+
+    write: Callable[[Path, Iterable[Array]], None]
+    warnings: Sequence[str] = ()
+
+
+def make_layout(
+    shape: Sequence[int], dtype: Any, kind: Kind | None = None, *, alpha: bool = False
+) -> Layout:
+    """Pictures and clips of bytes or 16-bit words have a fixed white; other data has none."""
+    shape, dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
+    kind = kind or guess_kind(shape)
+    fixed = kind != "volume" and dtype in (np.uint8, np.uint16)
+    return Layout(kind, shape, dtype, alpha, np.iinfo(dtype).max if fixed else None)
+
+
+def from_array(
+    array: Array, *, kind: Kind | None = None, alpha: bool = False, path: Path = Path("array")
+) -> Source:
+    """Data in memory, to be written in any format."""
+    return Source(path, make_layout(array.shape, array.dtype, kind, alpha=alpha), lambda: array)
