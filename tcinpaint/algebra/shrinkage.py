@@ -1,0 +1,95 @@
+"""Singular-value shrinkage through the Gram matrix of the short side.
+
+Any rule that maps singular values to smaller ones lifts to a matrix A as U diag(new/old) Uᴴ A, where
+U holds the eigenvectors of A Aᴴ. That is several times cheaper than an SVD and needs no V.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tcinpaint.algebra.unfolding import Unfolding
+from tcinpaint.layout import Array
+
+# Maps singular values, largest first, and a threshold to the shrunken values.
+Rule = Callable[[Array, float], Array]
+
+
+def soft(values: Array, threshold: float) -> Array:
+    """The proximal rule of the nuclear norm."""
+    return np.maximum(values - threshold, 0)
+
+
+def spectrum(blocks: Array, smallest: float) -> tuple[Array, Array]:
+    """Singular values (largest first) and left vectors of `blocks`, set side by side.
+
+    A Gram matrix squares the condition number, so values below √ε of the largest are noise. Where
+    the caller needs them down to `smallest`, the work moves to double precision, then to an SVD.
+    """
+    gram = _gram(blocks)
+    norm = np.sqrt(np.trace(gram).real)
+    if smallest < norm * np.sqrt(np.finfo(blocks.dtype).eps):
+        double = np.result_type(blocks.dtype, np.float64)
+        if blocks.dtype != double:
+            return spectrum(blocks.astype(double), smallest)
+        triangle = np.linalg.qr(np.hstack(list(blocks)).conj().T, mode="r")
+        vectors, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
+        return values, vectors
+    squares, vectors = np.linalg.eigh(gram)
+    return np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
+
+
+def shrink_blocks(blocks: Array, threshold: float, rule: Rule, out: Array) -> Array:
+    """Write the shrunken `blocks` to `out`; return the singular values before shrinkage."""
+    values, vectors = spectrum(blocks, threshold)
+    gains = rule(values, threshold) / np.where(values > 0, values, 1)
+    kept = gains > 0
+    basis = vectors[:, kept].astype(blocks.dtype, order="C")
+    scaled = basis * gains[kept].astype(basis.real.dtype)
+    if 2 * basis.shape[1] < len(basis):
+        _multiply(scaled, basis.conj().T @ blocks, out)
+    else:
+        _multiply(scaled @ basis.conj().T, blocks, out)
+    return values
+
+
+def shrink(
+    tensor: Array, unfolding: Unfolding, threshold: float, out: Array, rule: Rule = soft
+) -> Array:
+    """Shrink one unfolding of `tensor` into `out`; return its singular values before shrinkage."""
+    unfolding = unfolding.wide()
+    blocks, target = unfolding.blocks(tensor), unfolding.blocks(out)
+    if blocks is not None and target is not None:
+        return shrink_blocks(blocks, threshold, rule, target)
+    matrix = unfolding.unfold(tensor)[None]
+    low = np.empty(matrix.shape, matrix.dtype)
+    values = shrink_blocks(matrix, threshold, rule, low)
+    out[...] = unfolding.fold(low[0])
+    return values
+
+
+def singular_values(tensor: Array, unfolding: Unfolding) -> Array:
+    """Largest first, and exact down to √ε of the largest."""
+    unfolding = unfolding.wide()
+    blocks = unfolding.blocks(tensor)
+    gram = _gram(unfolding.unfold(tensor)[None] if blocks is None else blocks)
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1], 0))
+
+
+def _gram(blocks: Array) -> Array:
+    height = blocks.shape[1]
+    gram = np.zeros((height, height), np.result_type(blocks.dtype, np.float64))
+    group = max(1, 2**16 // height**2)  # small blocks go many to a call
+    for first in range(0, len(blocks), group):
+        part = blocks[first : first + group]
+        # NumPy sees that the factors share memory, and takes BLAS's half-price symmetric product.
+        products = part @ part.conj().mT
+        gram += products[0] if len(part) == 1 else products.sum(0)
+    return gram
+
+
+def _multiply(matrix: Array, blocks: Array, out: Array) -> None:
+    if out.strides[2] == out.itemsize:
+        np.matmul(matrix, blocks, out=out)
+    else:  # a transposed view: BLAS writes rows
+        np.matmul(blocks.mT, matrix.T, out=out.mT)

@@ -1,0 +1,65 @@
+"""Matrix views of a tensor, and products with them that avoid copying it."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from tcinpaint.layout import Array
+
+# A batch of products over slices narrower than this is slower than one copy and one product.
+_NARROWEST_SLICE = 16
+
+
+@dataclass(frozen=True)
+class Unfolding:
+    """The matrix whose rows run over the axes `rows` of a tensor, and its columns over the rest."""
+
+    shape: tuple[int, ...]
+    rows: tuple[int, ...]
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.shape)) if axis not in self.rows)
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        height = prod(self.shape[axis] for axis in self.rows)
+        return height, prod(self.shape) // height
+
+    def wide(self) -> "Unfolding":
+        """This matrix or its transpose, whichever has the short side down its rows."""
+        height, width = self.sides
+        return self if height <= width else Unfolding(self.shape, self.columns)
+
+    def unfold(self, tensor: Array) -> Array:
+        return tensor.transpose(self.rows + self.columns).reshape(self.sides)
+
+    def fold(self, matrix: Array) -> Array:
+        order = self.rows + self.columns
+        return matrix.reshape([self.shape[axis] for axis in order]).transpose(np.argsort(order))
+
+    def blocks(self, tensor: Array) -> Array | None:
+        """The matrix as a view of shape (blocks, rows, columns of a block), if a useful one exists.
+
+        The blocks stand side by side. Their order does not matter to singular values, nor to a
+        product from the left.
+        """
+        first, count = min(self.rows, default=0), len(self.rows)
+        if self.rows != tuple(range(first, first + count)) or not tensor.flags.c_contiguous:
+            return None
+        before, after = prod(self.shape[:first]), prod(self.shape[first + count :])
+        if after == 1:
+            return tensor.reshape(before, -1).T[None]
+        if before == 1 or after >= _NARROWEST_SLICE:
+            return tensor.reshape(before, -1, after)
+        return None
+
+
+def mode_unfoldings(shape: tuple[int, ...]) -> list[Unfolding]:
+    return [Unfolding(shape, (mode,)) for mode in range(len(shape))]
+
+
+def mode_product(tensor: Array, matrix: Array, mode: int) -> Array:
+    """Multiply every fibre along `mode` by `matrix`."""
+    return np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)

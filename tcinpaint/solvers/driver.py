@@ -1,0 +1,203 @@
+"""`complete`: from an array with gaps to a `Result`, whatever the method."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.layout import Array, Kind, Mask, guess_kind
+from tcinpaint.solvers import registry
+from tcinpaint.solvers.base import Solver
+from tcinpaint.solvers.loop import drive
+from tcinpaint.solvers.parameters import Spec
+from tcinpaint.solvers.problem import Effort, Problem, default_tolerance, working_type
+from tcinpaint.solvers.result import Progress, Result
+from tcinpaint.solvers.workers import start_workers
+
+_LIMITS = {
+    "tol": Spec(float, "", low=0),
+    "max_iter": Spec(int, "", low=1),
+    "time_limit": Spec(float, "", low=0),
+    "jobs": Spec(int, "", low=1),
+}
+
+
+def complete(
+    data: ArrayLike,
+    missing: ArrayLike | None = None,
+    *,
+    method: str = registry.DEFAULT_METHOD,
+    kind: Kind | None = None,
+    effort: Effort = "normal",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    reshape: str | tuple[int, ...] | None = None,
+    jobs: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    **parameters: Any,
+) -> Result:
+    """Fill in the missing entries of an array.
+
+    Args:
+        data: Real numbers on two or more axes. It is left as it is.
+        missing: Booleans, true where an entry is missing: of the data's shape, without the colour
+            axis, or one picture for every frame or band. NaN, infinities and the masked entries of
+            a masked array are always missing.
+        method: A name that `tcinpaint methods` lists.
+        kind: "photo" for (height, width[, channel]), "video" for (frame, height, width[, channel])
+            or "volume". By default a last axis of 3 or 4 is colour, and all else is a volume.
+        effort: "fast", "normal" or "best", for `auto` and the methods behind it.
+        tol: The relative residual to stop at. The default suits the data's type.
+        max_iter: The most iterations to run.
+        time_limit: Seconds, after which the iteration under way is the last.
+        reshape: The high-order form to solve in: "none", "auto", "ket" or a shape.
+        jobs: Threads; by default one for each core. The result does not depend on it.
+        progress: Called after each iteration with its `iteration`, `residual` and `fraction`.
+        **parameters: The method's own.
+
+    Raises:
+        UsageError: An argument is wrong. It is a ValueError too.
+        TcinpaintError: Nothing is known, or the solve diverged.
+    """
+    started = time.perf_counter()
+    method = registry.canonical(method)
+    array = _real_array(data)
+    kind = kind or guess_kind(array.shape)
+    solver = check(array.shape, kind, method=method, reshape=reshape, **parameters)
+    gaps = _gaps(array, kind, missing, getattr(data, "mask", None))
+    _check_terms(effort, tol=tol, max_iter=max_iter, time_limit=time_limit, jobs=jobs)
+    if not gaps.any():
+        return Result(array.copy(), "converged", 0, (), method, solver.parameters, 0.0)
+    if gaps.all():
+        raise TcinpaintError("Every entry is missing. In a mask, true marks what is missing.")
+
+    with start_workers(jobs) as workers:
+        problem = Problem(
+            array,
+            gaps,
+            kind,
+            default_tolerance(array.dtype) if tol is None else tol,
+            effort,
+            deadline=math.inf if time_limit is None else started + time_limit,
+            workers=workers,
+        )
+        result = solve(solver, problem, max_iter, progress)
+    return replace(result, method=method, seconds=time.perf_counter() - started)
+
+
+def solve(
+    solver: Solver,
+    problem: Problem,
+    max_iter: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Run a solver on a checked problem. Trials on held-out entries come through here too."""
+    started = time.perf_counter()
+    problem = _in_units_of(solver, problem)
+    solver = solver.resolve(problem)
+    problem = _in_units_of(solver, problem)
+    steps = solver.iterate(problem)
+    outcome = drive(steps, problem.tol, max_iter or solver.max_iter, problem.deadline, progress)
+    name = registry.name_of(solver)
+    warnings = []
+    if count := solver.unreached(problem):
+        warnings.append(
+            f"{name} can't recover the {count:,} entries whose whole row, column or slice is "
+            "missing. The methods auto and smooth can."
+        )
+    return Result(
+        problem.restore(outcome.estimate, everywhere=solver.denoises),
+        outcome.status,
+        len(outcome.history),
+        outcome.history,
+        name,
+        solver.parameters,
+        time.perf_counter() - started,
+        outcome.last.details,
+        tuple(warnings),
+    )
+
+
+def check(
+    shape: tuple[int, ...],
+    kind: Kind,
+    *,
+    method: str = registry.DEFAULT_METHOD,
+    reshape: str | tuple[int, ...] | None = None,
+    **parameters: Any,
+) -> Solver:
+    """Refuse what can be refused without the data; return the solver."""
+    orders = {"photo": (2, 3), "video": (3, 4), "volume": (len(shape),)}
+    if kind not in orders:
+        raise UsageError(f"kind must be photo, video or volume, not {kind!r}.")
+    if len(shape) < 2 or 0 in shape:
+        raise UsageError(f"The data needs two or more axes, none empty; its shape is {shape}.")
+    if len(shape) not in orders[kind]:
+        raise UsageError(f"Data of shape {shape} can't be a {kind}. Read it as a volume.")
+    if reshape not in (None, "none"):
+        raise UsageError("No high-order form is available.")
+    solver = registry.build(method, parameters)
+    solver.check(shape, kind)
+    return solver
+
+
+def footprint(
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    kind: Kind,
+    *,
+    method: str = registry.DEFAULT_METHOD,
+    effort: Effort = "normal",
+    tol: float | None = None,
+    reshape: str | tuple[int, ...] | None = None,
+    **parameters: Any,
+) -> int:
+    """An estimate of the bytes that `complete` needs at its peak, beyond its input."""
+    solver = registry.build(method, parameters)
+    tol = default_tolerance(dtype) if tol is None else tol
+    itemsize = 4 if solver.local else working_type(tol).itemsize
+    return int(math.prod(shape) * (solver.copies(shape) * itemsize + dtype.itemsize + 2))
+
+
+def _in_units_of(solver: Solver, problem: Problem) -> Problem:
+    return problem if problem.centred == solver.local else replace(problem, centred=solver.local)
+
+
+def _real_array(data: ArrayLike) -> Array:
+    array = np.asarray(data)
+    if array.dtype.kind not in "biuf":
+        raise UsageError(f"The data must be real numbers, not {array.dtype}.")
+    return array
+
+
+def _gaps(data: Array, kind: Kind, missing: ArrayLike | None, masked: Any) -> Mask:
+    gaps = np.zeros(data.shape, bool)
+    if missing is not None:
+        mask = np.asarray(missing)
+        if mask.dtype != bool:
+            raise UsageError(f"missing must be boolean, true where missing, not {mask.dtype}.")
+        first = 1 if kind == "video" and mask.ndim == 2 else 0
+        if mask.ndim < 2 or mask.shape != data.shape[first : first + mask.ndim]:
+            raise UsageError(f"missing has shape {mask.shape}, but the data has {data.shape}.")
+        gaps[...] = mask.reshape(mask.shape + (1,) * (data.ndim - mask.ndim - first))
+    if isinstance(masked, np.ndarray):  # a masked array's; asking numpy.ma would import it
+        gaps |= masked
+    if data.dtype.kind == "f":
+        gaps |= ~np.isfinite(data)
+    return gaps
+
+
+def _check_terms(effort: Effort, **limits: float | None) -> None:
+    if effort not in get_args(Effort):
+        raise UsageError(f"effort must be fast, normal or best, not {effort!r}.")
+    for name, value in limits.items():
+        if isinstance(value, str):
+            raise UsageError(f"{name} must be a number, not the text {value!r}.")
+        if value is not None:
+            _LIMITS[name].clean(name, value)

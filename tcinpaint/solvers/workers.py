@@ -1,0 +1,80 @@
+"""Threads for a solve. How work is divided never depends on their number, so results don't."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def chunks(shape: tuple[int, ...], entries: int = 2**16) -> list[slice]:
+    """Runs along the first axis, each small enough for a chain of operations to stay in cache."""
+    step = max(1, entries // max(1, prod(shape[1:])))
+    return [slice(first, first + step) for first in range(0, shape[0], step)]
+
+
+class Workers:
+    """Maps a function over items on `count` threads. NumPy and our kernels release the GIL."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._inside = threading.local()
+        self._pool = ThreadPoolExecutor(count, initializer=self._enter) if count > 1 else None
+
+    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
+        calls = list(zip(*iterables, strict=True))
+        # A task that waited for tasks queued behind it would wait for ever.
+        if self._pool is None or len(calls) < 2 or hasattr(self._inside, "pool"):
+            return [function(*arguments) for arguments in calls]
+        return list(self._pool.map(lambda arguments: function(*arguments), calls))
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def _enter(self) -> None:
+        self._inside.pool = True
+
+
+@contextmanager
+def start_workers(count: int | None) -> Iterator[Workers]:
+    """Threads of our own, with BLAS held to one: a second BLAS thread gains nothing on `eigh`."""
+    workers = Workers(count or available_cores())
+    try:
+        with _single_threaded_blas:
+            yield workers
+    finally:
+        workers.close()
+
+
+class _BlasLimit:
+    """The limit is process-wide, so solves that overlap share one, and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._limit = threadpool_limits(1, "blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_single_threaded_blas = _BlasLimit()
