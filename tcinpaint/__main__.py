@@ -1,0 +1,3 @@
+from tcinpaint.cli import main
+
+main()

@@ -1,0 +1,37 @@
+"""The `tcinpaint` command: one module per command, each loaded only when it runs."""
+
+import gc
+import os
+import signal
+import sys
+from types import FrameType
+
+from tcinpaint.cli.group import tcinpaint
+
+_BLAS_THREADS = ("OPENBLAS", "MKL", "BLIS", "OMP")
+
+
+def main() -> None:
+    """Run the command in a process of its own."""
+    # Solvers and pieces run on threads of ours. This must be said before NumPy loads.
+    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _BLAS_THREADS})
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup stays in force
+            signal.signal(number, _interrupt)
+    # Imports make many objects and no garbage; the default threshold scans them over and over.
+    gc.set_threshold(50_000)
+    try:
+        tcinpaint(prog_name="tcinpaint")
+    except SystemExit as stop:
+        if stop.code == 130:  # files are in order by now; don't wait for a solver's iteration
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(130)
+        gc.freeze()  # spares the interpreter a slow walk through every module as it exits
+        raise
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt

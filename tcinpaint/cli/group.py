@@ -1,0 +1,87 @@
+"""The list of commands, and the one place where errors become messages and exit statuses."""
+
+import errno
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from tcinpaint import __version__
+from tcinpaint.errors import UsageError
+from tcinpaint.reports.text import explain, printable
+
+# Each is the function of that name in the module of that name. `--help` loads none of them.
+COMMANDS = {
+    "fill": "Recover the missing entries of pictures, clips and arrays.",
+    "mask": "Build a mask from the options of fill, without solving.",
+    "score": "Compare a result with its truth: PSNR, SSIM, RSE and NRMSE.",
+    "bench": "Compare methods on the same inputs and masks.",
+    "synth": "Write a planted low-rank tensor.",
+    "methods": "List the methods, or describe one and its parameters.",
+}
+_VERBOSE = "tcinpaint.verbose"
+
+
+def note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bool:
+    context.meta[_VERBOSE] = value
+    return value
+
+
+def show_error(message: str, cause: BaseException | None = None) -> None:
+    if cause and click.get_current_context().meta.get(_VERBOSE):
+        import traceback
+
+        click.echo("".join(traceback.format_exception(cause)), err=True, nl=False)
+    click.echo(f"Error: {printable(message)}", err=True)
+
+
+def exit_status(error: BaseException | None) -> int:
+    return 2 if isinstance(error, UsageError) else 1
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"{__package__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.list_commands(ctx):
+            return getattr(import_module(f"{__package__}.{cmd_name}"), cmd_name)
+        return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            command = (error.ctx or ctx).command_path
+            show_error(f"{' '.join(error.format_message().split())} See `{command} --help`.")
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Interrupted. Unfinished outputs were not written.", err=True)
+            ctx.exit(130)
+        except (click.exceptions.Exit, click.ClickException):
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno == errno.EPIPE:
+                raise  # the reader of our output left; Click ends quietly
+            show_error(explain(error), error)
+            ctx.exit(exit_status(error))
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def tcinpaint() -> None:
+    """Fill in the missing parts of pictures, video and arrays by tensor completion.
+
+    \b
+      tcinpaint fill photo.png --mask mask.png
+      tcinpaint fill clip.mp4 --box 20,12,140,40 -o clean.mp4
+      tcinpaint fill cube.mat --drop 0.9 --method halrtc --report cube.json
+    """

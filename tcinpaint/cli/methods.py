@@ -1,0 +1,53 @@
+"""`tcinpaint methods`"""
+
+import json
+from typing import Any
+
+import click
+
+from tcinpaint.cli import options
+from tcinpaint.reports.record import plain
+from tcinpaint.reports.text import describe_parameter
+from tcinpaint.solvers import registry
+
+
+@click.command()
+@click.argument("name", required=False)
+@options.as_json
+def methods(name: str | None, as_json: bool) -> None:
+    """List the methods, or describe one and its parameters.
+
+    \b
+      tcinpaint methods
+      tcinpaint methods halrtc
+    """
+    descriptions = [registry.describe(each) for each in ([name] if name else registry.NAMES)]
+    if as_json:
+        click.echo(json.dumps(plain(descriptions), indent=2))
+        return
+    page = click.get_current_context().make_formatter()
+    if name:
+        _describe(page, descriptions[0])
+    else:
+        page.write_dl(
+            [(each["name"], f"{each['summary']} {_suits(each)}") for each in descriptions]
+        )
+        page.write_paragraph()
+        page.write_text(
+            f"The default is {registry.DEFAULT_METHOD}. "
+            "`tcinpaint methods NAME` gives a method's source and parameters."
+        )
+    click.echo(page.getvalue(), nl=False)
+
+
+def _suits(method: dict[str, Any]) -> str:
+    return f"Suits: {method['suits'].rstrip('.')}."
+
+
+def _describe(page: click.HelpFormatter, method: dict[str, Any]) -> None:
+    page.write_text(f"{method['name']}: {method['summary']}")
+    page.write_paragraph()
+    page.write_dl([("Suits", method["suits"]), ("Source", method["source"])])
+    with page.section("Parameters (--param KEY=VALUE)"):
+        rows = [(each["name"], describe_parameter(each)) for each in method["parameters"]]
+        page.write_dl(rows or [("none", "")])

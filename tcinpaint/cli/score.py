@@ -1,0 +1,62 @@
+"""`tcinpaint score`"""
+
+from pathlib import Path
+
+import click
+
+from tcinpaint.cli import options
+from tcinpaint.cli.values import PATH
+from tcinpaint.masks.spec import MaskSpec
+from tcinpaint.pipeline.settings import Reading
+
+
+@click.command()
+@click.argument("result", type=PATH)
+@click.argument("truth", type=PATH)
+@options.bundle("spec", MaskSpec, options.mask_file, options.invert_mask)
+@options.peak
+@click.option("--report", type=PATH, help="Also write a report: .json, .csv or .md.")
+@options.as_json
+@options.reading_options
+@options.memory_limit
+@options.quiet
+@options.verbose
+def score(
+    result: Path,
+    truth: Path,
+    spec: MaskSpec,
+    peak: float | None,
+    report: Path | None,
+    as_json: bool,
+    reading: Reading,
+    memory_limit: int | None,
+    quiet: bool,
+    verbose: bool,
+) -> None:
+    """Compare a result with its truth: PSNR, SSIM, RSE and NRMSE.
+
+    The two may be in any formats, and must have the same size. With --mask, the missing entries
+    are also scored alone.
+
+    \b
+      tcinpaint score photo.filled.png clean.png
+      tcinpaint score cube.filled.npy cube.mat --mask mask.npy --json
+    """
+    from tcinpaint.pipeline.memory import available_memory
+    from tcinpaint.pipeline.naming import Protected
+    from tcinpaint.pipeline.scoring import score_files
+    from tcinpaint.reports.files import check_report, write_report
+
+    options.check_mask_options(spec)
+    if report:
+        Protected([result, truth, spec.mask]).check(report)
+        check_report(report)
+    record = score_files(result, truth, spec, reading, peak, memory_limit or available_memory())
+    if report:
+        write_report(report, [record], batch=False)
+    if as_json:
+        click.echo(record.as_json())
+    elif not quiet:
+        from tcinpaint.reports.terminal import print_scores
+
+        print_scores(record)

@@ -1,0 +1,169 @@
+"""Which files a command reads, and where each result goes."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tcinpaint import media
+from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.media.formats import BY_SUFFIX, suffix_of
+
+_MARK = ".filled"
+
+
+class Protected:
+    """The files and folders that a command reads, under whatever name or link."""
+
+    def __init__(self, paths: Iterable[Path | None]) -> None:
+        self._identities = {_identity(path) for path in paths if path} - {None}
+
+    def __contains__(self, path: Path) -> bool:
+        return _identity(path) in self._identities
+
+    def check(self, *outputs: Path | None) -> None:
+        """Refuse outputs that are inputs, or that are each other."""
+        seen = set()
+        for path in filter(None, outputs):
+            if path in self:
+                raise UsageError(
+                    f"{path} is an input, and is never written to. Choose another name."
+                )
+            if (real := os.path.realpath(path)) in seen:
+                raise UsageError(f"{path} is named for two outputs. Give each its own name.")
+            seen.add(real)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a result goes. Its default format is known only once the input is open."""
+
+    path: Path  # the output itself, or with a `stem`, its folder
+    protected: Protected
+    stem: str | None = None
+    suffix: str | None = None  # in a batch, the suffix that makes this stem's name unique
+    frames: bool = False  # a clip goes into the folder as numbered pictures
+
+    def resolve(self, source: media.Source) -> Path:
+        if self.stem is None:
+            return self.path
+        suffix = media.default_suffix(source)
+        if self.frames and source.layout.kind == "video" and (source.is_drawn or not suffix):
+            return self.path
+        if self.suffix is not None and self.suffix.lower() != suffix.lower():
+            suffix = self.suffix + suffix
+        return self.path / (self.stem + suffix)
+
+
+def expand(names: Sequence[Path], besides: Sequence[Path | None] = ()) -> list[Path]:
+    """Replace each folder by its media, leaving out earlier results and the files `besides`."""
+    others = Protected(besides)
+    paths = []
+    for name in names:
+        if not name.is_dir():
+            paths.append(name)
+            continue
+        found = [p for p in media.list_media(name) if _MARK not in p.suffixes and p not in others]
+        if name in others:  # the masks lie among the pictures
+            found = [path for path in found if not path.stem.endswith("_mask")]
+        if not found:
+            raise TcinpaintError(f"{name}: no pictures, clips or arrays in this folder.")
+        paths += found
+    return list({path.absolute(): path for path in paths}.values())
+
+
+def without_results(paths: Sequence[Path]) -> list[Path]:
+    """Leave out the results of the other paths, which a pattern picks up on a second run."""
+    results = {path.with_name(_stem(path) + _MARK) for path in paths}
+    return [path for path in paths if path.with_name(_stem(path)) not in results]
+
+
+def names_folder(text: str) -> bool:
+    path = Path(text)
+    return text.endswith(("/", os.sep)) or not path.suffix or path.is_dir()
+
+
+def destination(path: Path, output: str | None, protected: Protected) -> Destination:
+    """For a lone input. A sequence is named by its folder."""
+    path = path if path.name not in ("", "..") else path.resolve()
+    if output is None:
+        return Destination(path.parent, protected, _stem(path) + _MARK)
+    if names_folder(output):
+        return Destination(Path(output), protected, _stem(path), frames=True)
+    return Destination(Path(output), protected)
+
+
+def batch_destinations(
+    paths: Sequence[Path], folder: Path | None, protected: Protected
+) -> list[Destination]:
+    if folder is None:
+        return [Destination(p.parent, protected, _stem(p) + _MARK, _suffix(p)) for p in paths]
+    stems = unique_stems(paths, with_suffix=True)
+    return [
+        Destination(folder, protected, s, _suffix(p)) for p, s in zip(paths, stems, strict=True)
+    ]
+
+
+def unique_stems(paths: Sequence[Path], *, with_suffix: bool = False) -> list[str]:
+    """Stems that differ even to a file system that ignores case, alone or with their suffixes.
+
+    Namesakes take their folder's name, then their suffix, and at last a number.
+    """
+    stems = [_stem(path) for path in paths]
+    for attempt in range(len(paths) + 3):
+        keys = [
+            (stem + _suffix(path) * with_suffix).casefold()
+            for stem, path in zip(stems, paths, strict=True)
+        ]
+        counts = Counter(keys)
+        if len(counts) == len(keys):
+            break
+        for index, (path, key) in enumerate(zip(paths, keys, strict=True)):
+            if counts[key] > 1:
+                marks = {0: path.absolute().parent.name, 1: path.suffix[1:]}
+                stems[index] += f"-{marks.get(attempt, index + 1)}"
+    return stems
+
+
+def batch_folder(text: str | None, option: str) -> Path | None:
+    if text is not None and not names_folder(text):
+        raise UsageError(
+            f"with several inputs, {option} names a folder, such as {Path(text).stem}/. "
+            "To fill the pictures as one clip, add --sequence."
+        )
+    return None if text is None else Path(text)
+
+
+def _suffix(path: Path) -> str:
+    return "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
+
+
+def _stem(path: Path) -> str:
+    return path.name.removesuffix(_suffix(path))
+
+
+def partner(folder: Path, path: Path) -> Path:
+    """The file in `folder` that has the name, or else the stem, of `path`."""
+    if (folder / path.name).exists():
+        return folder / path.name
+    found = [other for other in media.list_media(folder) if _stem(other) == _stem(path)]
+    if len(found) != 1:
+        raise TcinpaintError(
+            f"{folder} must hold one file named like {path.name}, not {len(found)}."
+        )
+    return found[0]
+
+
+def mask_suffix(path: Path) -> str:
+    """A format that holds any mask of this input."""
+    known = BY_SUFFIX.get(suffix_of(path))
+    return {"picture": ".png", "video": ".mkv"}.get(known.family if known else "", ".npy")

@@ -1,0 +1,89 @@
+"""From the names on a command line to jobs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tcinpaint.media.atomic import check_writable
+from tcinpaint.pipeline import naming
+from tcinpaint.pipeline.settings import Job
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """As typed, since a trailing slash marks a folder."""
+
+    output: str | None = None
+    save_mask: str | None = None
+    compare: str | None = None
+    report: Path | None = None
+
+
+@contextmanager
+def fill_jobs(
+    template: Job, names: Sequence[Path], outputs: Outputs, *, sequence: bool
+) -> Iterator[list[Job]]:
+    """The jobs, with their folders made. A new folder that stays empty is removed again."""
+    others = [template.mask.mask, template.scoring.truth]
+    paths = naming.expand(names, others)
+    if template.skip_existing:
+        paths = naming.without_results(paths)
+    batch = not sequence and (len(names) > 1 or names[0].is_dir())
+    inside = [file for other in others if other and other.is_dir() for file in other.iterdir()]
+    frames_folder = paths[0].parent if sequence else None
+    protected = naming.Protected([*paths, *others, *inside, frames_folder])
+    if batch:
+        jobs, folders = _batch(template, paths, outputs, protected)
+    else:
+        first = frames_folder or paths[0]
+        place = naming.destination(first, outputs.output, protected)
+        save_mask, compare = (Path(n) if n else None for n in (outputs.save_mask, outputs.compare))
+        frames = tuple(paths) if sequence else ()
+        job = replace(template, input=first, frames=frames, output=place)
+        jobs = [replace(job, save_mask=save_mask, compare=compare)]
+        folders = [place.path] if place.frames else []
+    with _made(folders):
+        if outputs.report:
+            from tcinpaint.reports.files import check_report
+
+            protected.check(outputs.report)
+            check_report(outputs.report)
+        yield jobs
+
+
+def _batch(
+    template: Job, paths: Sequence[Path], outputs: Outputs, protected: naming.Protected
+) -> tuple[list[Job], list[Path]]:
+    results = naming.batch_folder(outputs.output, "-o")
+    masks = naming.batch_folder(outputs.save_mask, "--save-mask")
+    pictures = naming.batch_folder(outputs.compare, "--compare")
+    places = naming.batch_destinations(paths, results, protected)
+    jobs = [
+        replace(
+            template,
+            input=path,
+            output=place,
+            save_mask=masks and masks / f"{stem}_mask{naming.mask_suffix(path)}",
+            compare=pictures and pictures / f"{stem}.compare.png",
+            in_batch=True,
+        )
+        for path, place, stem in zip(paths, places, naming.unique_stems(paths), strict=True)
+    ]
+    return jobs, [folder for folder in (results, masks, pictures) if folder]
+
+
+@contextmanager
+def _made(folders: Sequence[Path]) -> Iterator[None]:
+    new = []
+    try:
+        for folder in folders:
+            if not folder.is_dir():
+                check_writable(folder, folder=True)
+                folder.mkdir()
+                new.append(folder)
+        yield
+    finally:
+        for folder in reversed(new):
+            with suppress(OSError):
+                folder.rmdir()

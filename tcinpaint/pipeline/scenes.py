@@ -1,0 +1,65 @@
+"""Finds scene cuts from the known pixels of a stream of frames."""
+
+from collections import deque
+
+import numpy as np
+
+from tcinpaint.layout import Array, Mask
+
+_CELLS = 8  # a frame is compared as this many cells a side, so that motion and gaps average out
+_SAMPLES = 16  # pixels taken along each side of a cell
+_CHANGE = 0.4  # a cut changes the cells by this share of their contrast ...
+_SUDDEN = 2.5  # ... and this many times more than the steps around it do: not so a pan or a flash
+
+
+class SceneCuts:
+    """`starts` lists the first frame of each scene. A cut is known one frame after it."""
+
+    def __init__(self) -> None:
+        self.starts = [0]
+        self._frames = 0
+        self._last: tuple[int, Array] | None = None
+        # For the latest steps: the frame reached, the change, and the change per frame.
+        self._steps = deque([(0, 0.0, 0.0)] * 2, maxlen=3)
+
+    def add(self, frame: Array, missing: Mask) -> None:
+        index, cells = self._frames, _cell_means(frame, missing)
+        self._frames += 1
+        if np.isnan(cells).mean() > 0.75:  # a lost frame tells nothing: step over it
+            return
+        if self._last:
+            change = _change(self._last[1], cells)
+            self._step(index, change, change / (index - self._last[0]))
+        self._last = index, cells
+
+    def finish(self) -> None:
+        self._step(self._frames, 0.0, 0.0)
+
+    def _step(self, index: int, change: float, rate: float) -> None:
+        self._steps.append((index, change, rate))
+        before, (frame, change, rate), after = self._steps
+        if change > _CHANGE and rate > _SUDDEN * max(before[2], after[2]):
+            self.starts.append(frame)
+
+
+def _cell_means(frame: Array, missing: Mask) -> Array:
+    """The mean known value of each cell and channel; NaN where little is known."""
+    count = _CELLS * _SAMPLES
+    rows, columns = (
+        ((np.arange(count) + 0.5) * side / count).astype(int) for side in frame.shape[:2]
+    )
+    shape = (_CELLS, _SAMPLES, _CELLS, _SAMPLES, -1)
+    known = ~missing[rows][:, columns].reshape(shape)
+    values = np.where(known, frame[rows][:, columns].reshape(shape), 0)
+    counts = known.sum(axis=1).sum(axis=2)
+    totals = values.sum(axis=1, dtype=np.float64).sum(axis=2)
+    return np.where(counts >= 4, totals / np.maximum(counts, 1), np.nan).reshape(_CELLS**2, -1)
+
+
+def _change(before: Array, after: Array) -> float:
+    pair = np.stack([before, after])
+    pair = pair[:, np.isfinite(pair).all(axis=(0, 2))]
+    if not pair.size:
+        return 0.0
+    contrast = abs(pair - pair.mean(axis=(0, 1))).mean()
+    return float(abs(pair[0] - pair[1]).mean() / contrast) if contrast else 0.0

@@ -1,0 +1,75 @@
+"""What a run is asked to do. Cheap to import."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tcinpaint.layout import Kind
+    from tcinpaint.masks.spec import MaskSpec
+    from tcinpaint.media import Encoding
+    from tcinpaint.pipeline.naming import Destination
+
+
+@dataclass(frozen=True)
+class Method:
+    """A solver and its settings: the keywords of `tcinpaint.complete`."""
+
+    name: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    effort: str = "normal"
+    tol: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    reshape: str | None = None
+
+
+@dataclass(frozen=True)
+class Scoring:
+    truth: Path | None = None
+    holdout: float | None = None
+    peak: float | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    var: str | None = None
+    kind: Kind | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """One medium to fill. Without an output it is only solved and scored."""
+
+    input: Path
+    mask: MaskSpec
+    method: Method
+    output: Destination | None = None
+    frames: tuple[Path, ...] = ()  # the pictures of a sequence, which `input` then only names
+    reading: Reading = Reading()
+    scoring: Scoring = Scoring()
+    encoding: Encoding | None = None
+    save_mask: Path | None = None
+    compare: Path | None = None
+    skip_existing: bool = False
+    in_batch: bool = False  # folders of masks and truths then pair with the input by name
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, under its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no container, or "max"
+        return cores or 1
+    return min(cores or 1, -(-quota // period))
+
+
+@dataclass(frozen=True)
+class Resources:
+    jobs: int = field(default_factory=usable_cores)
+    memory_limit: int | None = None  # bytes; None for what is available
+    scheduler: str | None = None

@@ -1,0 +1,60 @@
+"""The record of one job. Its fields are a promise: `SCHEMA` changes if one goes or changes."""
+
+import json
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+SCHEMA = 1
+_PRIVATE = {"private": True}  # kept for displays, and left out of reports
+
+
+@dataclass(frozen=True)
+class Record:
+    input: str
+    output: str | None = None
+    kind: str | None = None
+    shape: tuple[int, ...] | None = None
+    dtype: str | None = None
+    method: str | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    missing: float | None = None
+    status: str | None = None  # the solver's, or in a batch "skipped" or "failed"
+    iterations: int | None = None
+    seconds: float | None = None
+    pieces: int | None = None
+    resumed: int | None = None
+    scored_against: str | None = None
+    truth: str | None = None
+    peak: float | None = None
+    psnr: float | None = None
+    psnr_missing: float | None = None
+    ssim: float | None = None
+    rse: float | None = None
+    rse_missing: float | None = None
+    nrmse: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    history: tuple[float, ...] = field(default=(), repr=False, metadata=_PRIVATE)
+    cause: Exception | None = field(default=None, repr=False, metadata=_PRIVATE)
+
+    def as_dict(self) -> dict[str, Any]:
+        public = {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata}
+        return {"schema": SCHEMA, **plain(public)}
+
+    def as_json(self) -> str:
+        return json.dumps(self.as_dict(), allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON's types: what is infinite or undefined becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
