@@ -23,7 +23,7 @@ _EXIT_STATUS = {
 
 def pages() -> dict[str, str]:
     """The text of each page, by its file's name."""
-    root = click.Context(tcinpaint, info_name="tcinpaint")
+    root = click.Context(tcinpaint, info_name="tcinpaint", **tcinpaint.context_settings)
     contexts = [root]
     for name in tcinpaint.list_commands(root):
         if command := tcinpaint.get_command(root, name):

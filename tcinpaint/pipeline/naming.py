@@ -50,7 +50,8 @@ class Destination:
     path: Path  # the output itself, or with a `stem`, its folder
     protected: Protected
     stem: str | None = None
-    suffix: str | None = None  # in a batch, the suffix that makes this stem's name unique
+    suffix: str | None = None  # in a batch, the suffix that makes this stem's name unique ...
+    taken: frozenset[str] = frozenset()  # ... among these, case folded
     frames: bool = False  # a clip goes into the folder as numbered pictures
 
     def resolve(self, source: media.Source) -> Path:
@@ -60,7 +61,9 @@ class Destination:
         if self.frames and source.layout.kind == "video" and (source.is_drawn or not suffix):
             return self.path
         if self.suffix is not None and self.suffix.lower() != suffix.lower():
-            suffix = self.suffix + suffix
+            suffix = self.suffix + suffix  # the input's name belies its content
+            while (self.stem + suffix).casefold() in self.taken:
+                suffix = "-" + suffix
         return self.path / (self.stem + suffix)
 
 
@@ -107,10 +110,9 @@ def batch_destinations(
 ) -> list[Destination]:
     if folder is None:
         return [Destination(p.parent, protected, _stem(p) + _MARK, _suffix(p)) for p in paths]
-    stems = unique_stems(paths, with_suffix=True)
-    return [
-        Destination(folder, protected, s, _suffix(p)) for p, s in zip(paths, stems, strict=True)
-    ]
+    names = list(zip(unique_stems(paths, with_suffix=True), map(_suffix, paths), strict=True))
+    taken = frozenset((stem + suffix).casefold() for stem, suffix in names)
+    return [Destination(folder, protected, stem, suffix, taken) for stem, suffix in names]
 
 
 def unique_stems(paths: Sequence[Path], *, with_suffix: bool = False) -> list[str]:
