@@ -41,7 +41,7 @@ class Layout:
 
 
 def guess_kind(shape: tuple[int, ...]) -> Kind:
-    """Read a bare array's axes from its shape: a last axis of 3 or 4 after longer ones is colour."""
+    """Read a bare array's axes: a last axis of 3 or 4 after longer ones is colour."""
     colour = len(shape) in (3, 4) and shape[-1] in (3, 4) and min(shape[-3:-1]) > 4
     if not colour:
         return "volume"

@@ -1,7 +1,7 @@
 """Singular-value shrinkage through the Gram matrix of the short side.
 
-Any rule that maps singular values to smaller ones lifts to a matrix A as U diag(new/old) Uᴴ A, where
-U holds the eigenvectors of A Aᴴ. That is several times cheaper than an SVD and needs no V.
+Any rule that maps singular values to smaller ones lifts to a matrix A as U diag(new/old) Uᴴ A,
+where U holds the eigenvectors of A Aᴴ. That is several times cheaper than an SVD.
 """
 
 from collections.abc import Callable

@@ -94,7 +94,7 @@ class Problem:
         return x
 
     def restore(self, estimate: Array, everywhere: bool = False) -> Array:
-        """The data with its gaps (or all of it) taken from `estimate`, in its own units and type."""
+        """The data with its gaps (or all of it) from `estimate`, in its own units and type."""
         offset, scale = self.units
         out = np.empty(self.shape, self.data.dtype)
         for part in chunks(self.shape):

@@ -1,4 +1,4 @@
-"""Every method by name. A new method is one module and one line here; none loads until it is used."""
+"""Every method by name. A new one is a module and a line here; none loads until it is used."""
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches

@@ -47,16 +47,23 @@ def admm(
     x = problem.start() if start is None else start
     size = float(np.linalg.norm(x)) or 1.0
     threshold *= size
-    shifted = [x.copy() for _ in terms]  # X + Uᵢ
+    duals = [np.zeros_like(x) for _ in terms]  # Uᵢ, or X + Uᵢ between `split` and `update`
     lows = [np.empty_like(x) for _ in terms]  # Mᵢ
     parts = chunks(x.shape)
     gain = 1.0
 
+    def split(term: Term, dual: Array, low: Array) -> None:
+        """Line 4, after rescaling the dual to the new ρ."""
+        if gain != 1:
+            dual *= 1 / gain
+        dual += x
+        term(dual, threshold, low)
+
     def update(part: slice) -> tuple[float, float]:
-        """Lines 6 and 7 on one cacheful, with Mᵢ over-relaxed and the duals rescaled to the new ρ."""
+        """Lines 6 and 7 on one cacheful, with Mᵢ over-relaxed."""
         here = x[part]
         step, gap = np.zeros_like(here), 0.0
-        for dual, low in zip(shifted, lows, strict=True):
+        for dual, low in zip(duals, lows, strict=True):
             dual, low = dual[part], low[part]
             low -= here
             gap += float(np.vdot(low, low))
@@ -67,20 +74,16 @@ def admm(
         step *= problem.missing[part]
         step *= 1 / len(terms)
         here += step
-        for dual in shifted:
-            dual = dual[part]
-            dual += step
-            dual *= 1 / gain
-            dual += here
+        for dual in duals:
+            dual[part] += step
         return gap / len(terms), float(np.vdot(step, step))
 
     while True:
-        problem.workers.map(lambda f, v, m, t=threshold: f(v, t, m), terms, shifted, lows)
-        gap, change = np.sqrt(np.sum(problem.workers.map(update, parts), 0))
-        threshold /= gain
+        problem.workers.map(split, terms, duals, lows)
+        gap, change = map(float, np.sqrt(np.sum(problem.workers.map(update, parts), 0)))
         yield Step(x, max(gap, change) / size)
         wanted = _BALANCE * gap / change if change else _FASTEST_GROWTH
-        # The residuals of one pass set the gain of the next, so that a single pass serves.
-        gain = growth or float(np.clip(wanted / gain, 1, _FASTEST_GROWTH))
-        if threshold < 1e-14 * size:
+        gain = growth or min(max(wanted, 1.0), _FASTEST_GROWTH)
+        if threshold < 1e-14 * size:  # nothing but rounding is left to shrink
             gain = 1.0
+        threshold /= gain

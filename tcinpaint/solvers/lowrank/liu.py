@@ -82,7 +82,7 @@ class SiLRTC(WeightedModes):
             step -= x
             gap = float(np.linalg.norm(step))
             step *= problem.missing
-            x += step
+            np.add(x, step, out=x)
             change = float(np.linalg.norm(step))
             yield Step(x, (change if self.threshold else gap) / size)
             if not self.threshold and change < 0.03 * gap:  # settled at this threshold

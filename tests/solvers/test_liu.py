@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from planted import hide, rse, tucker
+
+import tcinpaint
+
+
+@pytest.mark.parametrize(
+    ("method", "rank", "bound"),
+    [
+        ("halrtc", 2, 1e-6),
+        ("halrtc", 4, 1e-6),
+        ("halrtc", 6, 1e-6),
+        ("falrtc", 6, 1e-4),
+        ("silrtc", 6, 1e-3),
+    ],
+)
+def test_recovers_the_planted_tensors_of_table_4(method, rank, bound):
+    truth = tucker((60, 60, 60), rank)
+    result = tcinpaint.complete(truth, hide(truth.shape, 0.8), method=method)
+    assert result.status == "converged"
+    assert rse(result.filled, truth) <= bound
+
+
+@pytest.mark.parametrize("method", ["silrtc", "falrtc", "halrtc"])
+@pytest.mark.parametrize("shape", [(60, 45), (12, 11, 10, 9), (7, 7, 7, 7, 7)])
+def test_works_at_any_order(method, shape):
+    truth = tucker(shape, 2)
+    result = tcinpaint.complete(truth, hide(shape, 0.3), method=method)
+    assert rse(result.filled, truth) < 1e-5
+
+
+def nuclear_norms(x, weights):
+    unfoldings = (np.moveaxis(x, mode, 0).reshape(side, -1) for mode, side in enumerate(x.shape))
+    return np.dot(weights, [np.linalg.norm(matrix, "nuc") for matrix in unfoldings])
+
+
+@pytest.mark.parametrize("method", ["silrtc", "falrtc", "halrtc"])
+def test_minimises_the_weighted_norms_where_the_data_is_not_of_low_rank(method):
+    from scipy.optimize import minimize
+
+    data, weights = np.random.default_rng(3).random((5, 4, 3)), (1, 3, 0.5)
+    missing = hide(data.shape, 0.15)
+
+    def objective(values):
+        x = data.copy()
+        x[missing] = values
+        return nuclear_norms(x, weights)
+
+    best = minimize(objective, np.zeros(missing.sum()), tol=1e-10).x
+    filled = tcinpaint.complete(data, missing, method=method, weights=weights).filled
+    np.testing.assert_allclose(filled[missing], best, atol=0.02)
+
+
+def test_the_papers_plain_step_reaches_the_same_answer():
+    truth = tucker((20, 20, 20), 2)
+    plain = {"method": "halrtc", "growth": 1.05, "relaxation": 1}
+    assert rse(tcinpaint.complete(truth, hide(truth.shape, 0.5), **plain).filled, truth) < 1e-6
+
+
+def test_colour_is_not_unfolded_by_default():
+    truth = tucker((20, 20, 3), 2)
+    result = tcinpaint.complete(truth, hide(truth.shape, 0.3), method="halrtc", max_iter=1)
+    assert result.parameters["weights"] == (1, 1, 0)
