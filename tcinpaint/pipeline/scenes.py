@@ -10,6 +10,7 @@ _CELLS = 8  # a frame is compared as this many cells a side, so that motion and 
 _SAMPLES = 16  # pixels taken along each side of a cell
 _CHANGE = 0.4  # a cut changes the cells by this share of their contrast ...
 _SUDDEN = 2.5  # ... and this many times more than the steps around it do: not so a pan or a flash
+_STILL = np.zeros(2)
 
 
 class SceneCuts:
@@ -20,7 +21,7 @@ class SceneCuts:
         self._frames = 0
         self._last: tuple[int, Array] | None = None
         # For the latest steps: the frame reached, the change, and the change per frame.
-        self._steps = deque([(0, 0.0, 0.0)] * 2, maxlen=3)
+        self._steps = deque([(0, _STILL, _STILL)] * 2, maxlen=3)
 
     def add(self, frame: Array, missing: Mask) -> None:
         index, cells = self._frames, _cell_means(frame, missing)
@@ -33,12 +34,12 @@ class SceneCuts:
         self._last = index, cells
 
     def finish(self) -> None:
-        self._step(self._frames, 0.0, 0.0)
+        self._step(self._frames, _STILL, _STILL)
 
-    def _step(self, index: int, change: float, rate: float) -> None:
+    def _step(self, index: int, change: Array, rate: Array) -> None:
         self._steps.append((index, change, rate))
         before, (frame, change, rate), after = self._steps
-        if change > _CHANGE and rate > _SUDDEN * max(before[2], after[2]):
+        if ((change > _CHANGE) & (rate > _SUDDEN * np.maximum(before[2], after[2]))).any():
             self.starts.append(frame)
 
 
@@ -56,10 +57,12 @@ def _cell_means(frame: Array, missing: Mask) -> Array:
     return np.where(counts >= 4, totals / np.maximum(counts, 1), np.nan).reshape(_CELLS**2, -1)
 
 
-def _change(before: Array, after: Array) -> float:
+def _change(before: Array, after: Array) -> Array:
+    """Two measures, either of which can show a cut: cell by cell, which sees a new view of the
+    same things; and between the cells' sorted values, which a moving camera hardly alters."""
     pair = np.stack([before, after])
     pair = pair[:, np.isfinite(pair).all(axis=(0, 2))]
-    if not pair.size:
-        return 0.0
-    contrast = abs(pair - pair.mean(axis=(0, 1))).mean()
-    return float(abs(pair[0] - pair[1]).mean() / contrast) if contrast else 0.0
+    contrast = abs(pair - pair.mean(axis=(0, 1))).mean() if pair.size else 0
+    if not contrast:
+        return _STILL
+    return np.array([abs(a - b).mean() for a, b in (pair, np.sort(pair, axis=1))]) / contrast

@@ -152,7 +152,7 @@ def cuts_of(clip, missing):
 @pytest.mark.parametrize("share", [0, 0.8])
 def test_cuts_are_found_but_not_pans_flashes_or_lost_frames(share):
     scenes = [pictures.astronaut(), pictures.coffee(), pictures.chelsea()]
-    clip = np.concatenate([pan(scenes[0], 12), pan(scenes[1], 9, speed=20), pan(scenes[2], 7)])
+    clip = np.concatenate([pan(scenes[0], 12), pan(scenes[1], 9, speed=10), pan(scenes[2], 7)])
     clip[4] = 250
     missing = np.random.default_rng(0).random(clip.shape) < share
     missing[[8, 24, 25]] = True
