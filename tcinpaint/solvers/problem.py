@@ -18,7 +18,7 @@ def default_tolerance(dtype: np.dtype[Any]) -> float:
     """No digits that the type can't hold, or that measured data of that type doesn't have."""
     if dtype.kind == "f":
         return {2: 5e-4, 4: 1e-5}.get(dtype.itemsize, 1e-8)
-    return {1: 3e-3, 2: 1e-3}.get(dtype.itemsize, 1e-5)
+    return {1: 4e-3, 2: 1e-3}.get(dtype.itemsize, 1e-5)
 
 
 def working_type(tol: float) -> np.dtype[Any]:
@@ -56,6 +56,12 @@ class Problem:
     def dtype(self) -> np.dtype[Any]:
         """The type to compute in."""
         return working_type(self.tol)
+
+    @cached_property
+    def gap_norm(self) -> float:
+        """The norm that the missing entries should have. Residuals are relative to it, not to the
+        whole array's, or a small scratch in a large picture would count as solved at once."""
+        return math.sqrt(np.count_nonzero(self.missing))
 
     def known(self, dtype: Any = None) -> Array:
         """A new dense array of the known entries, with zeros in the gaps."""

@@ -54,7 +54,7 @@ def test_minimises_the_weighted_norms_where_the_data_is_not_of_low_rank(method):
 
 def test_the_papers_plain_step_reaches_the_same_answer():
     truth = tucker((20, 20, 20), 2)
-    plain = {"method": "halrtc", "growth": 1.05, "relaxation": 1}
+    plain = {"method": "halrtc", "threshold": 1, "growth": 1.05, "relaxation": 1}
     assert rse(tcinpaint.complete(truth, hide(truth.shape, 0.5), **plain).filled, truth) < 1e-6
 
 

@@ -20,7 +20,7 @@ from tcinpaint.solvers.workers import chunks
 Term = Callable[[Array, float, Array], object]
 
 # ρ rises while the estimate moves by less than this share of its distance from the low-rank copies.
-_BALANCE = 0.6
+_BALANCE = 0.5
 _FASTEST_GROWTH = 2.0
 
 
@@ -81,7 +81,7 @@ def admm(
     while True:
         problem.workers.map(split, terms, duals, lows)
         gap, change = map(float, np.sqrt(np.sum(problem.workers.map(update, parts), 0)))
-        yield Step(x, max(gap, change) / size)
+        yield Step(x, max(gap, change) / problem.gap_norm)
         wanted = _BALANCE * gap / change if change else _FASTEST_GROWTH
         gain = growth or min(max(wanted, 1.0), _FASTEST_GROWTH)
         if threshold < 1e-14 * size:  # nothing but rounding is left to shrink

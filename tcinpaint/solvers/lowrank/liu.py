@@ -84,8 +84,10 @@ class SiLRTC(WeightedModes):
             step *= problem.missing
             np.add(x, step, out=x)
             change = float(np.linalg.norm(step))
-            yield Step(x, (change if self.threshold else gap) / size)
-            if not self.threshold and change < 0.03 * gap:  # settled at this threshold
+            yield Step(x, (change if self.threshold else gap) / problem.gap_norm)
+            if (
+                not self.threshold and change < min(0.03, 10 * problem.tol + 0.005) * gap
+            ):  # settled at this threshold
                 threshold /= 2
 
 
@@ -110,7 +112,7 @@ class FaLRTC(WeightedModes):
         unfoldings, weights = self.model(problem.shape)
         x = problem.start()
         size = float(np.linalg.norm(x)) or 1.0
-        last = (self.smoothing or max(problem.tol / 4, 1e-9)) * size
+        last = (self.smoothing or 0) * size or max(problem.tol / 4, 1e-9) * problem.gap_norm
         mu = max(0.05 * size, last)
         lows = [np.empty_like(x) for _ in unfoldings]
 
@@ -143,7 +145,7 @@ class FaLRTC(WeightedModes):
             change = float(np.linalg.norm(trial - x))
             x, total = trial, total + share
             z -= share * gradient
-            yield Step(x, (max(change, gap) if mu > last else change) / size)
+            yield Step(x, (max(change, gap) if mu > last else change) / problem.gap_norm)
             if mu > last and max(change, slope * mu) < 0.1 * gap:  # settled at this smoothing
                 previous, mu = mu, max(mu / 3, last)
                 z, total, lipschitz = x.copy(), 0.0, lipschitz * previous / mu
@@ -156,7 +158,7 @@ class HaLRTC(WeightedModes):
     suits = "Arrays of low multilinear rank, and pictures with regular structure, such as facades."
 
     threshold: float = parameter(
-        0.03,
+        0.01,
         float,
         "The first shrinkage threshold (the paper's α/ρ) as a share of the data's norm.",
         low=0,
@@ -165,7 +167,8 @@ class HaLRTC(WeightedModes):
     growth: float | None = parameter(
         None,
         float,
-        "A fixed factor for ρ at each step, as in the paper. By default ρ follows the residuals.",
+        "A fixed factor for ρ at each step, as in the paper; it stalls unless the first threshold "
+        "is near 1. By default ρ follows the residuals.",
         low=1,
         high=10,
     )
