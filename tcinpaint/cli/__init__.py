@@ -20,6 +20,7 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup stays in force
             signal.signal(number, _interrupt)
+    _reuse_freed_memory()
     # Imports make many objects and no garbage; the default threshold scans them over and over.
     gc.set_threshold(50_000)
     try:
@@ -31,6 +32,18 @@ def main() -> None:
             os._exit(130)
         gc.freeze()  # spares the interpreter a slow walk through every module as it exits
         raise
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands large blocks back at once, so each iteration would fault its arrays in anew."""
+    if sys.platform != "linux":
+        return
+    import ctypes
+
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD
+        mallopt(-2, 16 << 20)  # M_TOP_PAD
+        mallopt(-1, 64 << 20)  # M_TRIM_THRESHOLD
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
