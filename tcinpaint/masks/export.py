@@ -110,7 +110,7 @@ def prepare_preview(plan: MaskPlan, path: Path) -> Callable[[], None]:
 
 def _worst_picture(plan: MaskPlan) -> tuple[Array, Mask]:
     source = plan.source
-    if source.plane[0] == 1:  # frames come first
+    if source.plane[0]:  # frames come first
         frames = (pair for slabs in plan.pairs() for pair in zip(*slabs, strict=True))
         data, missing = max(frames, key=lambda pair: np.count_nonzero(pair[1]))
     elif source.layout.kind == "photo":
@@ -122,7 +122,7 @@ def _worst_picture(plan: MaskPlan) -> tuple[Array, Mask]:
         bands = [(slab[band].copy(), missing[band].copy()) for slab, missing in plan.pairs()]
         data, missing = (np.concatenate(parts) for parts in zip(*bands, strict=True))
     if source.layout.kind == "volume" and data.ndim > 2:
-        first = (..., *[0] * (data.ndim - 2))
+        first = tuple(slice(None) if a + 1 in source.plane else 0 for a in range(data.ndim))
         data, missing = data[first], missing[first]
     return data, missing
 

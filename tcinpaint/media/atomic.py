@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,6 +26,7 @@ def check_writable(path: Path, *, folder: bool = False) -> None:
             wanted = "folder" if folder else "plain file"
             raise TcinpaintError(f"{path} exists and is not a {wanted}. Choose another name.")
         trial = _temporary(path.resolve())
+        _sweep(trial)
         trial.touch(exist_ok=False)
         trial.unlink()
     except OSError as error:
@@ -45,14 +47,29 @@ def atomic_path(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise unwritable(path, error) from error
     finally:
-        shutil.rmtree(temporary, ignore_errors=True)
-        with suppress(OSError):
-            temporary.unlink()
+        _remove(temporary)
 
 
 def _temporary(path: Path) -> Path:
-    # The suffix stays, for libraries that choose a format by it.
-    return path.with_name(f".tcinpaint-{os.urandom(6).hex()}.partial{path.suffix[:16]}")
+    folder = path if path.is_dir() else path.parent  # the same disk, so that a rename will do
+    name = f".tcinpaint-{zlib.crc32(os.fsencode(path.name)):08x}-{os.getpid()}.partial"
+    return folder / (name + path.suffix[:16])  # some libraries choose a format by the suffix
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
+
+
+def _sweep(temporary: Path) -> None:
+    """Remove what killed runs left of this same output."""
+    for stale in temporary.parent.glob(temporary.name[:20] + "*.partial*"):
+        import psutil
+
+        owner = stale.name[20:].partition(".")[0]
+        if stale == temporary or (owner.isdecimal() and not psutil.pid_exists(int(owner))):
+            _remove(stale)
 
 
 def _replace_file(temporary: Path, target: Path) -> None:
@@ -68,5 +85,5 @@ def _replace_folder(temporary: Path, target: Path) -> None:
     if not target.exists():
         temporary.rename(target)
         return
-    for file in temporary.iterdir():
-        shutil.move(file, target / file.name)
+    for file in list(temporary.iterdir()):
+        file.replace(target / file.name)

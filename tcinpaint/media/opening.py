@@ -29,7 +29,7 @@ def open_media(
             paths = list_media(path)
             if not paths:
                 raise TcinpaintError(f"{path}: the folder holds no pictures.")
-            return open_sequence(paths, var=var, kind=kind, memory_limit=memory_limit)
+            return _sequence(paths, Request(var, memory_limit, as_mask), kind)
         format = input_format(path)
         source = format.module.read(path, Request(var, memory_limit, as_mask))
     source.format, source.is_drawn = format.name, format.family != "array"
@@ -44,10 +44,14 @@ def open_sequence(
     memory_limit: int | None = None,
 ) -> Source:
     """Pictures, in natural order, as one clip. Its path is their folder."""
-    source = FRAMES.module.read(
-        in_natural_order(paths), lambda path: open_media(path, var=var, memory_limit=memory_limit)
-    )
-    return _checked(source, kind, memory_limit)
+    return _sequence(in_natural_order(paths), Request(var, memory_limit), kind)
+
+
+def _sequence(paths: Sequence[Path], request: Request, kind: Kind | None) -> Source:
+    pictures = [
+        open_media(path, var=request.var, memory_limit=request.memory_limit) for path in paths
+    ]
+    return _checked(FRAMES.module.join(pictures, request), kind, request.memory_limit)
 
 
 def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Source:
@@ -66,5 +70,6 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
         )
     changed = make_layout(layout.shape, layout.dtype, kind)
     changed = replace(changed, alpha=layout.alpha and changed.has_channels)
-    pages = kind == "volume" and source.plane == (1, 2)
-    return replace(source, layout=changed, metadata=replace(source.metadata, pages=pages))
+    source.metadata = replace(source.metadata, page_axes=source.plane[0])
+    source.layout = changed
+    return source

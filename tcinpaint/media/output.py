@@ -17,11 +17,15 @@ class Output:
     path: Path
     layout: Layout
     writer: Writer
+    warnings: list[str]  # what the format will lose
 
-    @property
-    def warnings(self) -> list[str]:
-        """What the format will lose."""
-        return [f"{self.path}: {warning}" for warning in self.writer.warnings]
+    def align(self, source: Source) -> None:
+        """Decode a clip to suit this output: done for the input, and needed for its truth.
+
+        By default a clip gives the RGB values that ffmpeg gives every other program, so lossless
+        outputs match theirs. But that conversion rounds down, and the way back to YUV would come
+        out a level darker; so for a YUV output, the clip is decoded with exact rounding."""
+        source.exact_yuv = self.writer.to_yuv
 
     def write(self, slabs: Iterable[Array]) -> None:
         """Pull the slabs into the file. An error of their producer passes through unchanged."""
@@ -79,4 +83,12 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
     if encoding.lossless and not format.exact:
         raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
     with reading(source.path):
-        return Output(path, source.layout, format.module.writer(path, source, encoding))
+        writer = format.module.writer(path, source, encoding)
+    warnings = list(writer.warnings)
+    if source.extras and source.format != format.name and not writer.keeps_extras:
+        warnings.append(f"it won't hold the {' or '.join(source.extras)} of {source.path}.")
+    if encoding.codec and format.module_name != "video":
+        warnings.append(f"--codec applies to video files only, not to {format.name}.")
+    output = Output(path, source.layout, writer, [f"{path}: {warning}" for warning in warnings])
+    output.align(source)
+    return output

@@ -70,7 +70,7 @@ class SliceReader:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def regroup(slabs: Iterable[Array], layout: Layout, size: int) -> Iterator[tuple[int, Array]]:
-    """The same data in slabs of about `size` bytes, each with the index of its first slice."""
+def regroup(slabs: Iterable[Array], layout: Layout) -> Iterator[tuple[int, Array]]:
+    """The same data in slabs of the usual size, each with the index of its first slice."""
     reader = SliceReader(slabs)
-    return ((start, reader.take(stop - start)) for start, stop in spans(layout, size))
+    return ((start, reader.take(stop - start)) for start, stop in spans(layout))

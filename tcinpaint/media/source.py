@@ -45,7 +45,7 @@ class Metadata:
     timing: Timing | None = None
     cmyk: bool = False
     lossy: bool = False
-    pages: bool = False  # a volume whose first axis counts pictures
+    page_axes: int = 0  # in a volume that is a stack of pictures, the axes before height
     entry_mask: bool = False  # a mask of ours whose channels mark single entries
 
 
@@ -81,9 +81,12 @@ class Source:
     format: str = ""  # a name in formats.FORMATS; empty for data made in memory
     metadata: Metadata = field(default_factory=Metadata)
     details: Any = None  # whatever the format's own writer needs to put the file back as it was
+    variable: str = "data"  # its name, in formats that name arrays
+    extras: tuple[str, ...] = ()  # what else the file holds, which only its own kind can keep
     streams: bool = False
     is_drawn: bool = False  # pixels of a picture or a clip, rather than an array's numbers
     warnings: tuple[str, ...] = ()
+    exact_yuv: bool = False  # see Output.align
     _whole: Array | None = field(default=None, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -115,7 +118,8 @@ class Source:
     @property
     def plane(self) -> tuple[int, int]:
         """The axes of height and width."""
-        return (1, 2) if self.layout.kind == "video" or self.metadata.pages else (0, 1)
+        height = {"photo": 0, "video": 1, "volume": self.metadata.page_axes}[self.layout.kind]
+        return height, height + 1
 
     def describe(self) -> str:
         """Its size, as its users would give it."""
@@ -132,6 +136,8 @@ class Writer:
 
     write: Callable[[Path, Iterable[Array]], None]
     warnings: Sequence[str] = ()
+    keeps_extras: bool = False  # even though the source has another format
+    to_yuv: bool = False  # see Output.align
 
 
 def make_layout(

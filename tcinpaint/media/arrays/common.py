@@ -10,9 +10,8 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
-from tcinpaint.media.source import Request, Source, make_layout
+from tcinpaint.media.source import Request, make_layout
 
-DEFAULT_NAME = "data"
 DEFLATE_RATIO = 1032  # the most that zlib can compress
 
 _REFUSED = {
@@ -68,23 +67,3 @@ def choose(path: Path, variables: Sequence[Variable], request: Request) -> Varia
         way = "Save the mask in a file of its own" if request.as_mask else "Choose one with --var"
         raise TcinpaintError(f"{path}: it holds several arrays: {listing}. {way}.")
     return arrays[0]
-
-
-@dataclass(frozen=True)
-class Bundle:
-    """The details of a source that is one variable of a file."""
-
-    name: str
-    others: tuple[str, ...]
-    version: str = ""
-
-
-def variable_name(source: Source) -> str:
-    return source.details.name if isinstance(source.details, Bundle) else DEFAULT_NAME
-
-
-def left_behind(source: Source) -> list[str]:
-    """The warning for writing one variable of several into another format."""
-    if not isinstance(source.details, Bundle) or not source.details.others:
-        return []
-    return [f"only {source.details.name} is written, not the other variables of {source.path}."]

@@ -5,13 +5,11 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.media.arrays import common, npy
 from tcinpaint.media.faults import check_stored
-from tcinpaint.media.slabs import gather, nbytes
+from tcinpaint.media.slabs import nbytes
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 
@@ -29,16 +27,10 @@ def read(path: Path, request: Request) -> Source:
 
     def stream() -> Iterator[Array]:
         with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
-            npy.read_header(file)
-            yield from npy.read_rows(file, layout, header.dtype)
+            yield from npy.load(file, layout)
 
-    def whole() -> Array:
-        with np.load(path, allow_pickle=False) as archive:
-            return archive[name]
-
-    bundle = common.Bundle(name, tuple(other for other in headers if other != name))
-    load = whole if header.fortran else stream
-    return Source(path, layout, load, details=bundle, streams=not header.fortran)
+    extras = ("other variables",) if len(headers) > 1 else ()
+    return Source(path, layout, stream, variable=name, extras=extras, streams=True)
 
 
 def _header(archive: zipfile.ZipFile, member: str) -> npy.Header:
@@ -47,16 +39,17 @@ def _header(archive: zipfile.ZipFile, member: str) -> npy.Header:
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
-    layout, member = source.layout, f"{common.variable_name(source)}.npy"
+    member = f"{source.variable}.npy"
 
-    def put(new: zipfile.ZipFile, method: int, header: npy.Header, slabs: Iterable[Array]) -> None:
+    def put(
+        new: zipfile.ZipFile, method: int, like: npy.Header | None, slabs: Iterable[Array]
+    ) -> None:
         with new.open(_entry(member, method), "w", force_zip64=True) as file:
-            npy.write_header(file, header)
-            npy.write_rows(file, gather(slabs, layout).T if header.fortran else slabs, header.dtype)
+            npy.save(file, slabs, source.layout, like)
 
     def create(target: Path, slabs: Iterable[Array]) -> None:
         with zipfile.ZipFile(target, "w") as new:
-            put(new, zipfile.ZIP_DEFLATED, npy.Header(layout.shape, False, layout.dtype), slabs)
+            put(new, zipfile.ZIP_DEFLATED, None, slabs)
 
     def rewrite(target: Path, slabs: Iterable[Array]) -> None:
         with zipfile.ZipFile(source.path) as old, zipfile.ZipFile(target, "w") as new:
@@ -68,9 +61,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
                 with old.open(info) as kept, new.open(entry, "w", force_zip64=True) as copy:
                     shutil.copyfileobj(kept, copy)
 
-    if source.format == "NumPy archive":
-        return Writer(rewrite)
-    return Writer(create, common.left_behind(source))
+    return Writer(rewrite if source.format == "NumPy archive" else create)
 
 
 def _entry(name: str, method: int) -> zipfile.ZipInfo:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.pictures import exif
-from tcinpaint.media.source import Metadata, Source, Timing, make_layout
+from tcinpaint.media.source import Encoding, Metadata, Source, Timing, make_layout
 
 ENTRY_MASK_NOTE = "tcinpaint entry mask 1"
 
@@ -54,10 +56,13 @@ def as_pictures(source: Source) -> Layout:
     """The source's layout as a picture format sees it: a matrix is a grey picture, a stack of
     pages a clip, and the last of two or four channels alpha."""
     layout = source.layout
-    if layout.kind == "volume" and source.metadata.pages:
-        layout = replace(layout, kind="video")
-    elif layout.kind == "volume" and layout.shape[2:] in ((), (1,), (3,), (4,)):
-        layout = replace(layout, kind="photo")
+    pages = source.metadata.page_axes
+    if (
+        layout.kind == "volume"
+        and pages < 2
+        and layout.shape[pages + 2 :] in ((), (1,), (3,), (4,))
+    ):
+        layout = replace(layout, kind="video" if pages else "photo")
     alpha = layout.alpha or (channels_of(layout) in (2, 4) and not source.metadata.cmyk)
     return replace(layout, alpha=alpha)
 
@@ -112,7 +117,22 @@ class Capacity:
     def losses(self, source: Source) -> list[str]:
         names = {"icc": "colour profile", "exif": "EXIF data", "xmp": "XMP data"}
         lost = [names[f] for f in names if getattr(source.metadata, f) and f not in self.keeps]
-        warnings = [f"{self.name} doesn't keep the {' or '.join(lost)}."] if lost else []
-        if getattr(source.details, "has_sound", False):
-            warnings.append(f"{self.name} holds no sound, so it is left out.")
-        return warnings
+        return [f"{self.name} doesn't keep the {' or '.join(lost)}."] if lost else []
+
+
+def to_full_range(values: Array, white: int) -> Array:
+    """Samples of an odd depth (1, 4, 10, 12 bits) as bytes or 16-bit words."""
+    return rescale(values, white, 255 if white <= 255 else 65535)
+
+
+def rescale(values: Array, white: int, new_white: int) -> Array:
+    dtype = np.uint8 if new_white <= 255 else np.uint16
+    if white == new_white:
+        return values.astype(dtype, copy=False)
+    levels = np.rint(np.arange(white + 1) * (new_white / white)).astype(dtype)
+    return levels[values.view(np.uint8) if values.dtype == bool else values]
+
+
+def wants_lossless(source: Source, encoding: Encoding) -> bool:
+    """Where a format can be either, what came without loss stays so, unless --quality is given."""
+    return encoding.lossless or (encoding.quality is None and not source.metadata.lossy)

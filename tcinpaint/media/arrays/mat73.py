@@ -1,0 +1,115 @@
+"""MATLAB's -v7.3 files: HDF5 behind a MATLAB header, with the axes reversed."""
+
+import math
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array, Layout
+from tcinpaint.media.arrays import common, mat, raw
+from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.slabs import SliceReader, nbytes
+from tcinpaint.media.source import Request, Source
+
+_USER_BLOCK = 512
+
+
+def read(path: Path, request: Request) -> Source:
+    with h5py.File(path, "r", locking=False) as file:
+        # Links are not followed: they can lead to other files.
+        names = [n for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)]
+        variables = [_variable(name, file[name]) for name in names if not name.startswith("#")]
+        variable = common.choose(path, variables, request)
+        layout = common.array_layout(path, variable.shape, np.dtype(variable.dtype))
+        dataset = file[variable.name]
+        if dataset.external or dataset.is_virtual:
+            raise TcinpaintError(f"{path}: {variable.name} is stored in other files. Save it anew.")
+        if nbytes(layout) > raw.BLOCK_BYTES:  # chunks that were never written take no room
+            check_stored(path, math.prod(layout.shape), compression=common.DEFLATE_RATIO)
+        if dataset.dtype.kind not in "biuf" and layout.dtype.kind != "c":
+            raise damaged(path, f"{variable.name} doesn't hold what its class says")
+
+    def fibres() -> Iterator[Array]:
+        with h5py.File(path, "r", locking=False) as file:
+            dataset = file[variable.name]
+            for piece, _ in _pieces(dataset):
+                yield dataset[piece].astype(layout.dtype, copy=False).reshape(-1, layout.shape[0])
+
+    return Source(
+        path,
+        layout,
+        lambda: raw.from_fibres(fibres(), layout),
+        variable=variable.name,
+        extras=("other variables",) if len(variables) > 1 else (),
+        streams=True,
+    )
+
+
+def _variable(name: str, item: h5py.HLObject) -> common.Variable:
+    label = item.attrs.get("MATLAB_class", "")
+    label = label.decode() if isinstance(label, bytes) else str(label)
+    if not isinstance(item, h5py.Dataset):
+        return common.Variable(name, (), None, "sparse" if "MATLAB_sparse" in item.attrs else label)
+    shape = (0, 0) if item.attrs.get("MATLAB_empty") else (item.shape or ())[::-1]
+    if item.dtype.names == ("real", "imag"):
+        return common.Variable(name, shape, np.dtype(complex))
+    dtype = mat.CLASSES.get(label) if label else item.dtype
+    return common.Variable(name, shape, dtype, label if dtype is None else "")
+
+
+def _pieces(dataset: h5py.Dataset) -> Iterator[tuple[tuple[int | slice, ...], tuple[int, ...]]]:
+    """Boxes of bounded size that follow each other in storage order, with their shapes. Each is a
+    whole number of chunks deep if it can be, so that a chunk is inflated once."""
+    shape, axis = dataset.shape, 0
+
+    def inner(axis: int) -> int:
+        return int(math.prod(shape[axis + 1 :]) * dataset.dtype.itemsize)
+
+    while axis < len(shape) - 2 and inner(axis) > raw.BLOCK_BYTES:
+        axis += 1
+    depth = dataset.chunks[axis] if dataset.chunks else 1
+    step = max(1, raw.BLOCK_BYTES // 4 // inner(axis))
+    step = min(math.ceil(step / depth) * depth, max(1, 2 * raw.BLOCK_BYTES // inner(axis)))
+    for outer in np.ndindex(shape[:axis]):
+        for start in range(0, shape[axis], step):
+            stop = min(start + step, shape[axis])
+            yield (*outer, slice(start, stop)), (stop - start, *shape[axis + 1 :])
+
+
+def creator(name: str, layout: Layout) -> Callable[[Path, Iterable[Array]], None]:
+    label = next(label for label, dtype in mat.CLASSES.items() if dtype == layout.dtype)
+
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        with target.open("w+b") as stream:
+            with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
+                stored = np.uint8 if layout.dtype == bool else layout.dtype
+                dataset = file.create_dataset(name, layout.shape[::-1], stored)
+                dataset.attrs["MATLAB_class"] = np.bytes_(label)
+                if layout.dtype == bool:
+                    dataset.attrs["MATLAB_int_decode"] = np.int32(1)
+                _fill(dataset, slabs, layout)
+            stream.seek(0)
+            stream.write(mat.new_header(mat.V73))
+
+    return write
+
+
+def rewriter(source: Source) -> Callable[[Path, Iterable[Array]], None]:
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        # Cells and objects refer to each other by address, so the file is copied, then changed.
+        shutil.copyfile(source.path, target)
+        with target.open("r+b") as stream, h5py.File(stream, "r+") as file:
+            _fill(file[source.variable], slabs, source.layout)
+
+    return write
+
+
+def _fill(dataset: h5py.Dataset, slabs: Iterable[Array], layout: Layout) -> None:
+    fibres = SliceReader(raw.to_fibres(slabs, layout))
+    for piece, shape in _pieces(dataset):
+        run = fibres.take(math.prod(shape[:-1]))
+        dataset[piece] = run.astype(dataset.dtype, copy=False).reshape(shape)

@@ -1,0 +1,81 @@
+"""AVIF. Pillow carries the metadata but only 8 bits; imagecodecs does depth and lossless."""
+
+import re
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array
+from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.slabs import frames, gather
+from tcinpaint.media.source import Encoding, Request, Source, Writer
+
+_CAPACITY = common.Capacity("AVIF", ("uint8", "uint16"), clips=True, side=32768)
+_QUALITY, _SPEED = 90, 8
+_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
+
+
+@dataclass(frozen=True)
+class Details:
+    bits: int
+    colour: dict[str, int]  # primaries and transfer curve, which tell HDR from SDR
+
+
+def read(path: Path, request: Request) -> Source:
+    data = path.read_bytes()
+    config = re.search(rb"(?s)av1C\x81.(.)", data)
+    flags = config[1][0] if config else 0
+    bits = 8 if not flags & _HIGH_DEPTH else 12 if flags & _TWELVE_BITS else 10
+    tags = re.search(rb"(?s)colrnclx(.{6})", data)
+    primaries, transfer, matrix = struct.unpack(">3H", tags[1]) if tags else (2, 2, 2)
+    details = Details(bits, {"primaries": primaries, "transfer": transfer})
+    with pillow.opened(path, "AVIF") as image:
+        metadata = pillow.metadata_of(image, lossy=matrix != 0)  # only RGB can be lossless
+        if image.n_frames > 1 and bits > 8:
+            raise TcinpaintError(f"{path}: {bits}-bit animated AVIF isn't read. Convert it to MKV.")
+        if image.n_frames > 1:
+            return pillow.read_animation(path, "AVIF", request, metadata, details)
+        if bits == 8:
+            return pillow.read_still(path, image, metadata, details)
+    pixels = common.to_full_range(imagecodecs.avif_decode(data), 2**bits - 1)
+    channels = np.atleast_3d(pixels).shape[2]
+    layout = common.picture_layout(pixels.shape[:2], channels, np.uint16, alpha=channels in (2, 4))
+    return common.picture_source(path, layout, lambda: pixels, metadata, details)
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    layout, quality = _CAPACITY.check(path, source), encoding.quality or _QUALITY
+    deep, same = layout.dtype == np.uint16, isinstance(source.details, Details)
+    details = source.details if same else Details(12 if deep else 8, {})
+    lossless = encoding.lossless or (same and common.wants_lossless(source, encoding))
+    if layout.kind == "video" and (deep or encoding.lossless):
+        raise TcinpaintError(f"{path}: animated AVIF is written lossy, in 8 bits. Write .mkv.")
+    if deep and lossless and not same:
+        raise TcinpaintError(f"{path}: AVIF holds 12 bits, not 16. Write .png or .tif.")
+    through_pillow = layout.kind == "video" or not (deep or lossless)
+
+    def write_bytes(target: Path, slabs: Iterable[Array]) -> None:
+        options = pillow.save_options(source.metadata) | {"quality": quality, "speed": _SPEED}
+        pictures = frames(slabs) if layout.kind == "video" else [gather(slabs, layout)]
+        first, *rest = map(pillow.to_image, pictures)
+        if rest:
+            durations = common.timing_of(source).durations(1000)
+            options |= {"save_all": True, "append_images": rest, "duration": durations}
+        pillow.save(first, target, "AVIF", subsampling="4:4:4", **options)
+
+    def write_exact(target: Path, slabs: Iterable[Array]) -> None:
+        picture = common.squeeze_grey(gather(slabs, layout))
+        picture = common.rescale(picture, np.iinfo(layout.dtype).max, 2**details.bits - 1)
+        level = 100 if lossless else quality
+        options = {"speed": _SPEED, "bitspersample": details.bits, **details.colour}
+        target.write_bytes(imagecodecs.avif_encode(np.ascontiguousarray(picture), level, **options))
+
+    if through_pillow:
+        return Writer(write_bytes)
+    warnings = replace(_CAPACITY, name="deep or lossless AVIF", keeps=()).losses(source)
+    return Writer(write_exact, warnings + ["AVIF keeps 12 of the 16 bits."] * (deep and not same))

@@ -1,0 +1,119 @@
+"""GIF, still or animated. Each frame gets a palette of its own, which keeps the colours that the
+frame came with and spends what is left on the fill."""
+
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array, Layout
+from tcinpaint.media.faults import damaged
+from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.slabs import frames, gather
+from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
+
+_CAPACITY = common.Capacity("GIF", clips=True, side=65535, keeps=())
+_KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
+_SHORTEST = 2  # hundredths of a second; viewers slow anything shorter down to ten
+
+
+def read(path: Path, request: Request) -> Source:
+    _check_whole(path)
+    with pillow.opened(path, "GIF") as image:
+        if image.is_animated:
+            return pillow.read_animation(path, "GIF", request, Metadata())
+        return pillow.read_still(path, image, Metadata())
+
+
+def _check_whole(path: Path) -> None:
+    """Pillow takes a file that is cut between frames for a shorter animation."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4096, 0))
+        if not file.read().rstrip(b"\0\r\n\x1a ").endswith(b";"):
+            raise damaged(path, "it ends early")
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    layout = _CAPACITY.check(path, source)
+    warnings = _CAPACITY.losses(source)
+    if source.format != "GIF" and common.channels_of(layout) > 1:
+        if encoding.lossless:
+            raise TcinpaintError(f"{path}: GIF holds only 256 colours. Write .png or .webp.")
+        warnings.append("GIF holds only 256 colours and no soft transparency.")
+    animated, timing = layout.kind == "video", common.timing_of(source)
+    durations = [min(max(d, _SHORTEST), 2**16 - 1) * 10 for d in timing.durations(100)]
+
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        with target.open("wb") as file, closing(source.slabs()) as before:
+            file.write(b"GIF89a" + struct.pack("<HH3x", *layout.grid[:-3:-1]))
+            if animated and timing.plays != 1:
+                repeats = min(max(timing.plays - 1, 0), 2**16 - 1)
+                file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", repeats))
+            originals = _pictures(before, layout) if source.format == "GIF" else repeat(None)
+            for picture, duration in zip(_pictures(slabs, layout), durations, strict=False):
+                image, options = _index(picture, next(originals), layout)
+                if animated:
+                    options |= {"duration": duration, "disposal": _CLEAR if layout.alpha else _KEEP}
+                file.writelines(GifImagePlugin.getdata(image, include_color_table=True, **options))
+            file.write(b";")
+
+    return Writer(write, warnings)
+
+
+def _pictures(slabs: Iterable[Array], layout: Layout) -> Iterator[Array]:
+    for picture in frames(slabs) if layout.kind == "video" else [gather(slabs, layout)]:
+        yield np.atleast_3d(picture)
+
+
+def _index(
+    picture: Array, original: Array | None, layout: Layout
+) -> tuple[Image.Image, dict[str, int]]:
+    """The picture with a palette, and the options that name its transparent entry."""
+    codes, room = _codes(picture, layout), 256 - layout.alpha
+    shown = picture[..., -1] >= 128 if layout.alpha else np.ones(codes.shape, bool)
+    colours, inverse = np.unique(codes[shown], return_inverse=True)
+    palette = colours
+    if len(colours) > room:
+        known = shown & (codes == _codes(original, layout)) if original is not None else ~shown
+        palette = np.unique(codes[known & shown])
+        palette = palette if len(palette) <= room else palette[:0]
+        others = codes[shown & ~np.isin(codes, palette)]
+        palette = np.union1d(palette, _quantise(others, room - len(palette)))
+    indices = np.full(codes.shape, len(palette) % 256, np.uint8)
+    indices[shown] = _nearest(colours, palette)[inverse]
+    image = Image.fromarray(indices)
+    image.putpalette(_rgb(palette).tobytes() + bytes(3 * layout.alpha))
+    return image, {"transparency": len(palette)} if layout.alpha else {}
+
+
+def _codes(picture: Array, layout: Layout) -> Array:
+    """One number for each colour."""
+    rgb = np.broadcast_to(layout.without_alpha(picture), (*picture.shape[:2], 3))
+    return rgb @ np.array([1 << 16, 1 << 8, 1], np.int32)
+
+
+def _rgb(codes: Array) -> Array:
+    return (codes[:, None] >> np.array([16, 8, 0])).astype(np.uint8)
+
+
+def _quantise(codes: Array, count: int) -> Array:
+    if not count:
+        return codes[:0]
+    sample = codes[:: len(codes) // 20_000 + 1]
+    palette = Image.fromarray(_rgb(sample)[None]).quantize(count).getpalette()
+    return np.reshape(palette or [], (-1, 3))[:count] @ np.array([1 << 16, 1 << 8, 1])
+
+
+def _nearest(colours: Array, palette: Array) -> Array:
+    """Exact, unlike Pillow's mapping, which can move a colour that is in the palette."""
+    if colours is palette:
+        return np.arange(len(colours))
+    entries = _rgb(palette).astype(np.float32)
+    halves = (entries**2).sum(axis=1) / 2
+    runs = np.array_split(_rgb(colours), len(colours) // 8192 + 1)
+    return np.concatenate([(halves - run @ entries.T).argmin(axis=1) for run in runs])

@@ -1,0 +1,74 @@
+"""HEIC, through the optional pillow-heif."""
+
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array
+from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.slabs import gather
+from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
+
+_CAPACITY = common.Capacity("HEIC", ("uint8", "uint16"), side=16384)
+_QUALITY = 90
+_LOSSLESS = {"quality": -1, "chroma": 444, "matrix_coefficients": 0}
+
+
+@dataclass(frozen=True)
+class Details:
+    colour: dict[str, int]  # primaries and transfer curve, which tell HDR from SDR
+
+
+def _library(path: Path) -> Any:
+    try:
+        import pillow_heif
+    except ImportError:
+        raise TcinpaintError(
+            f"{path}: HEIC needs an extra. Install it with: pip install 'tcinpaint[heif]'"
+        ) from None
+    return pillow_heif
+
+
+def read(path: Path, request: Request) -> Source:
+    def opened() -> Any:
+        return _library(path).open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+    file = opened()
+    info, mode = file.info, file.mode.partition(";")[0]
+    bits = info["bit_depth"]
+    dtype = np.uint16 if bits > 8 else np.uint8
+    layout = common.picture_layout(file.size[::-1], len(mode), dtype, alpha="A" in mode)
+    metadata = Metadata(info.get("icc_profile"), info.get("exif"), info.get("xmp"), lossy=True)
+    tags = info.get("nclx_profile") or {}
+    details = Details({k: tags[k] for k in ("color_primaries", "transfer_characteristics") if tags})
+
+    def decode() -> Array:
+        return common.to_full_range(np.array(opened()), 2**bits - 1)
+
+    # libheif turns the picture itself; the EXIF tag only repeats what it has done.
+    source = common.picture_source(path, layout, decode, metadata, details, orientation=1)
+    if len(file) > 1:
+        source.warnings = (f"{path}: only the main one of its {len(file)} pictures is read.",)
+    return source
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    library, layout = _library(path), _CAPACITY.check(path, source)
+    deep, same = layout.dtype == np.uint16, isinstance(source.details, Details)
+    if deep and encoding.lossless:
+        raise TcinpaintError(f"{path}: HEIC is written in 10 bits, not 16. Write .png or .tif.")
+    options = pillow.save_options(source.metadata) | (source.details.colour if same else {})
+    options |= _LOSSLESS if encoding.lossless else {"quality": encoding.quality or _QUALITY}
+    mode = ("L", "LA", "RGB", "RGBA")[common.channels_of(layout) - 1] + ";16" * deep
+
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        buffer = io.BytesIO()
+        library.encode(mode, layout.grid[::-1], gather(slabs, layout).tobytes(), buffer, **options)
+        target.write_bytes(buffer.getbuffer())
+
+    return Writer(write, ["HEIC keeps 10 of the 16 bits."] * (deep and not same))

@@ -1,0 +1,182 @@
+"""TIFF: a picture of any depth, a picture of many bands, or a stack of pages."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from tcinpaint.errors import TcinpaintError
+from tcinpaint.layout import Array, Layout
+from tcinpaint.media.arrays.common import array_layout
+from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.pictures import common, tiff_tags
+from tcinpaint.media.slabs import gather, nbytes
+from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
+
+_LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG2000, COMPRESSION.WEBP)
+_KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_CLASSIC_BYTES = 2**32 - 2**28
+
+
+@dataclass(frozen=True)
+class Details:
+    options: dict[str, Any]  # for tifffile.imwrite
+    tags: list[Any] = field(default_factory=list)
+    planar: bool = False
+    inverted: bool = False  # stored with 0 as white
+
+
+def read(path: Path, request: Request) -> Source:
+    with tifffile.TiffFile(path) as file:
+        page, stack = file.pages.first, _stack_shape(path, file)
+        if page.dtype is None or not all(page.shape):
+            raise damaged(path, "its type of samples is unknown")
+        metadata, tags = tiff_tags.read(file)
+        orientation = int(page.tags.valueof("Orientation", 1))
+        options = _options(file, page)
+    palette = page.photometric == PHOTOMETRIC.PALETTE
+    samples, grid = 3 if palette else page.samplesperpixel, (page.imagelength, page.imagewidth)
+    planar, white = page.axes.startswith("S"), 2 ** int(np.max(page.bitspersample)) - 1
+    stretch = page.dtype.kind in "bu" and white < 2**16 and not palette
+    dtype = page.dtype if not stretch else np.dtype(np.uint8 if white < 256 else np.uint16)
+    colours = _palette(page.colormap) if palette else None
+    dtype = dtype if colours is None else colours.dtype
+    shape = array_layout(path, (*stack, *grid, *[samples] * (samples > 1)), dtype).shape
+    packed = math.prod(stack) * math.prod(page.shape) * white.bit_length() // 8
+    check_stored(path, packed, compression=1 if page.compression == COMPRESSION.NONE else 2**16)
+    inverted = page.photometric == PHOTOMETRIC.MINISWHITE and stretch
+
+    def decode() -> Array:
+        with tifffile.TiffFile(path) as file:
+            one = len(file.series) == 1
+            data = file.asarray() if one else np.stack([p.asarray() for p in _pictures(file)])
+        data = data.reshape(*stack, *page.shape)
+        data = np.moveaxis(data, -3, -1) if planar else data
+        data = colours[data.astype(np.uint16)] if colours is not None else data
+        data = common.to_full_range(data, white) if stretch else data
+        return (~data if inverted else data).reshape(shape)
+
+    alpha = len(page.extrasamples) == 1 and page.extrasamples[0] in _ALPHAS
+    cmyk = page.photometric == PHOTOMETRIC.SEPARATED
+    bands = not alpha and not cmyk and samples not in (1, 3)
+    metadata = replace(metadata, cmyk=cmyk, lossy=page.compression in _LOSSY, page_axes=len(stack))
+    details = Details(options, tags, planar, inverted)
+    if stack or bands:
+        layout = make_layout(shape, dtype, "volume")
+        source = Source(path, layout, decode, metadata=metadata, details=details)
+    else:
+        layout = make_layout(shape, dtype, "photo", alpha=alpha)
+        turn = orientation if 1 <= orientation <= 8 else 1
+        source = common.picture_source(path, layout, decode, metadata, details, turn)
+    source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
+    return source
+
+
+def _pictures(file: tifffile.TiffFile) -> list[Any]:
+    """The pages, less thumbnails and overviews."""
+    first, *rest = (page.aspage() for page in file.pages)
+    return [first, *(page for page in rest if not page.is_reduced and not page.is_mask)]
+
+
+def _stack_shape(path: Path, file: tifffile.TiffFile) -> tuple[int, ...]:
+    """The axes that count pages."""
+    first, size = file.pages.first, file.filehandle.size
+    for page in file.pages:
+        spans = zip(page.dataoffsets, page.databytecounts, strict=True)
+        if any(offset + length > size for offset, length in spans):
+            raise damaged(path, "a page ends early")
+    file.filehandle.seek(file.pages.next_page_offset or 0)
+    if file.filehandle.read(file.tiff.offsetsize).strip(b"\0"):  # tifffile only logs this
+        raise damaged(path, "a page is lost")
+    if len(file.series) == 1:
+        shape, count = file.series[0].shape, file.series[0].size // max(first.size, 1)
+        lead = shape[: len(shape) - len(first.shape)]
+        return tuple(lead) if math.prod(lead) == count else (count,) * (count > 1)
+    pages = _pictures(file)
+    if any((page.shape, page.dtype) != (first.shape, first.dtype) for page in pages):
+        raise TcinpaintError(f"{path}: its pages differ in size or type. Save each on its own.")
+    return (len(pages),) * (len(pages) > 1)
+
+
+def _palette(colormap: Any) -> Array:
+    """Palettes are stored in 16 bits, but nearly always hold 8."""
+    high, low = np.divmod(colormap.T, 256)
+    if not high.any():
+        return low.astype(np.uint8)
+    return high.astype(np.uint8) if ((low == high) | (low == 0)).all() else colormap.T
+
+
+def _options(file: tifffile.TiffFile, page: Any) -> dict[str, Any]:
+    photometric = page.photometric
+    if photometric == PHOTOMETRIC.PALETTE or (
+        photometric == PHOTOMETRIC.YCBCR and page.compression in _LOSSY
+    ):
+        photometric = PHOTOMETRIC.RGB
+    options = {"photometric": photometric, "extrasamples": page.extrasamples or None}
+    options["bigtiff"] = file.is_bigtiff
+    options["compression"] = page.compression if page.compression in _KEPT else "zlib"
+    if page.is_tiled:
+        options["tile"] = (page.tilelength, page.tilewidth)
+    # A description of the stored shape would be wrong of a turned or expanded picture.
+    if page.description and (not file.is_shaped or len(file.series[0].shape) > len(page.shape)):
+        options["description"] = page.description.encode()
+    if file.is_shaped and len(file.series) > 1:
+        options.pop("description", None)
+    return options
+
+
+def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
+    layout = source.layout
+    if layout.dtype in (bool, np.longdouble) and layout.dtype != np.float64:
+        raise TcinpaintError(f"{path}: TIFF can't hold {layout.dtype} values. Write .npy.")
+    details = source.details if isinstance(source.details, Details) else _new_details(source)
+    options = {"metadata": None, "software": False, **details.options}
+    options["bigtiff"] = options.get("bigtiff") or nbytes(layout) > _CLASSIC_BYTES
+    if options["compression"] == "zlib":
+        options["compressionargs"] = {"level": 1}
+    if options["compression"] in ("zlib", COMPRESSION.LZW, COMPRESSION.ZSTD):
+        options["predictor"] = layout.dtype.kind in "iu" and layout.dtype.itemsize <= 4
+    if source.metadata.dpi:
+        options |= {"resolution": source.metadata.dpi, "resolutionunit": "inch"}
+    if source.metadata.entry_mask:
+        options |= {"description": common.ENTRY_MASK_NOTE}
+    if isinstance(source.details, Details) and _has_samples(source):
+        options["planarconfig"] = "separate" if details.planar else "contig"
+
+    def write(target: Path, slabs: Iterable[Array]) -> None:
+        data = gather(slabs, layout)
+        data = ~data if details.inverted else data
+        data = np.moveaxis(data, -1, -3) if details.planar else data
+        tiff_tags.write(target, data, options, source.metadata, details.tags)
+
+    return Writer(write)
+
+
+def _has_samples(source: Source) -> bool:
+    return len(source.layout.shape) > source.metadata.page_axes + 2
+
+
+def _new_details(source: Source) -> Details:
+    """Colour where the data has it; any other array as pages along its first axes."""
+    layout: Layout = source.layout
+    if layout.kind != "volume":
+        layout = common.as_pictures(source)
+    channels = common.channels_of(layout)
+    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
+    if source.metadata.cmyk:
+        options["photometric"] = "separated"
+    elif channels in (3, 4):
+        options["photometric"] = "rgb"
+    if channels > 1:
+        options["planarconfig"] = "contig"
+    if layout.alpha:
+        options["extrasamples"] = ["unassalpha"]
+    if layout.kind != "photo":
+        options["metadata"] = {}  # tifffile then notes the shape
+    return Details(options)

@@ -1,0 +1,113 @@
+"""What ffmpeg's log says of a file. The bundled ffmpeg comes without ffprobe."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+# Anchored at the start and the exact indent: a title can hold any text, but is indented further.
+_STREAM = re.compile(r"\[info\]   Stream #0:([0-9]{1,6})[^ ]*: (\w+): (\w+)(.*)")
+_SHOWINFO = re.compile(r"\[Parsed_showinfo_[0-9]+ @ [^\]]*\] \[info\] (.*)")
+_FRAME = re.compile(
+    r"n: *0 .* fmt:(\w+) (?:cl:(\w+) )?sar:([0-9]{1,10})/([0-9]{1,10}) "
+    r"s:([0-9]{1,6})x([0-9]{1,6}) i:(\w)"
+)
+_COLOUR = re.compile(r"color_(range|space|primaries|trc):([\w-]+)")
+_RATE = re.compile(r", ([0-9]{1,6}(?:\.[0-9]{1,6})?) (?:fps|tbr)")
+_UNTAGGED = ("unknown", "unspecified", "reserved")
+
+
+@dataclass(frozen=True)
+class Stream:
+    index: int
+    kind: str  # Video, Audio, Subtitle, Data or Attachment
+    codec: str
+    text: str  # the rest of its line
+
+    @property
+    def is_cover(self) -> bool:
+        return "(attached pic)" in self.text
+
+
+@dataclass(frozen=True)
+class Banner:
+    """The streams, and the first frame of the first video as it is shown (after rotation)."""
+
+    streams: tuple[Stream, ...]
+    video: Stream
+    width: int
+    height: int
+    pixel_format: str
+    aspect: Fraction | None  # of one pixel
+    chroma_location: str | None
+    field_order: str | None  # tff or bff, if interlaced
+    colour: dict[str, str]  # range, space, primaries and trc, where tagged
+    rate: Fraction | None  # nominal frames a second
+    tags: dict[str, str]
+
+    @property
+    def bits(self) -> int:
+        if re.match(r"(rgb|bgr)(444|555|565)", self.pixel_format):
+            return 8
+        depth = re.search(r"([0-9]{1,3})[lb]e$", self.pixel_format)
+        return min(int(depth[1]), 16) if depth else 8
+
+    @property
+    def is_grey(self) -> bool:
+        return self.pixel_format.startswith(("gray", "mono"))
+
+    @property
+    def is_yuv(self) -> bool:
+        return self.pixel_format.startswith(("yu", "uy", "nv", "p0", "p2", "p4"))
+
+    @property
+    def has_side_alpha(self) -> bool:
+        """WebM keeps alpha beside the picture, where only libvpx's decoders look."""
+        return self.video.codec in ("vp8", "vp9") and self.tags.get("alpha_mode") == "1"
+
+    @property
+    def has_alpha(self) -> bool:
+        own = re.match(r"yuva|gbrap|ya[0-9]|rgba|bgra|argb|abgr", self.pixel_format)
+        return bool(own) or self.has_side_alpha
+
+
+def parse(log: Iterable[str]) -> Banner:
+    """Raises ValueError if the log shows no decoded frame."""
+    streams, tags, frame, colour, in_input = [], {}, None, {}, False
+    for line in log:
+        if line.startswith(("[info] Input #0", "[info] Output #", "[info] Stream mapping")):
+            in_input = line.startswith("[info] Input")
+        elif in_input and (stream := _STREAM.match(line)):
+            streams.append(Stream(int(stream[1]), stream[2], stream[3], stream[4]))
+        elif in_input and (tag := re.match(r"\[info\] {5,7}(\w+) *: (.*)", line)):
+            tags.setdefault(tag[1].lower(), tag[2])
+        elif shown := _SHOWINFO.match(line):
+            frame = frame or _FRAME.match(shown[1])
+            if shown[1].startswith("color_range") and not colour:
+                colour = dict(_COLOUR.findall(shown[1]))
+    video = next((s for s in streams if s.kind == "Video" and not s.is_cover), None)
+    if not video or not frame:
+        raise ValueError("no frame can be decoded" if video else "it holds no video")
+    pixel_format, location, across, down, width, height, fields = frame.groups()
+    return Banner(
+        tuple(streams),
+        video,
+        int(width),
+        int(height),
+        pixel_format,
+        Fraction(int(across), int(down)) if int(across) and int(down) else None,
+        None if location in _UNTAGGED else location,
+        {"T": "tff", "B": "bff"}.get(fields),
+        {name: value for name, value in colour.items() if value not in _UNTAGGED},
+        _rate(video.text),
+        tags,
+    )
+
+
+def _rate(text: str) -> Fraction | None:
+    """The log rounds to two places; 23.98 and its kin are whole numbers times 1000/1001."""
+    match = _RATE.search(text)
+    if not match or not (rate := Fraction(match[1])):
+        return None
+    broadcast = Fraction(round(rate) * 1000, 1001)
+    return broadcast if rate.denominator > 1 and abs(broadcast - rate) < 0.006 else rate
