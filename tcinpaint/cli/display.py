@@ -58,7 +58,7 @@ class _Bar(Watcher):
             progress.TextColumn("{task.fields[residual]}", markup=False),
             progress.TimeRemainingColumn(),
             progress.TextColumn("left"),
-            console=Console(stderr=True),
+            console=Console(stderr=True, soft_wrap=True),
             transient=True,
             redirect_stdout=sys.stdout.isatty(),
         )

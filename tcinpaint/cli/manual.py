@@ -50,9 +50,8 @@ def _page(context: click.Context, everyone: list[click.Context]) -> Iterator[str
         yield ".SH COMMANDS"
         yield from _items((str(c.info_name), COMMANDS[str(c.info_name)]) for c in everyone[1:])
     yield ".SH OPTIONS"
-    yield from _items(
-        filter(None, (p.get_help_record(context) for p in command.get_params(context)))
-    )
+    options = [each for each in command.get_params(context) if isinstance(each, click.Option)]
+    yield from _items(filter(None, (option.get_help_record(context) for option in options)))
     if context.info_name == "methods":
         yield from _methods()
     yield from (".SH EXIT STATUS", *_items(_EXIT_STATUS.items()))

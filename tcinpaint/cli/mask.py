@@ -64,7 +64,7 @@ def mask(
     """
     from tcinpaint.cli.display import warning
     from tcinpaint.pipeline.masking import MaskFiles, write_mask
-    from tcinpaint.pipeline.memory import available_memory
+    from tcinpaint.pipeline.machine import available_memory
 
     options.check_mask_options(spec)
     if len(inputs) > 1 and not sequence:

@@ -15,7 +15,8 @@ from tcinpaint.cli.values import PATH, Parsed, number, parse_size
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import MaskSpec
-from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring, usable_cores
+from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring
+from tcinpaint.pipeline.machine import usable_cores
 from tcinpaint.solvers import registry
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

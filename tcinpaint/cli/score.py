@@ -42,7 +42,7 @@ def score(
       tcinpaint score photo.filled.png clean.png
       tcinpaint score cube.filled.npy cube.mat --mask mask.npy --json
     """
-    from tcinpaint.pipeline.memory import available_memory
+    from tcinpaint.pipeline.machine import available_memory
     from tcinpaint.pipeline.naming import Protected
     from tcinpaint.pipeline.scoring import score_files
     from tcinpaint.reports.files import check_report, write_report

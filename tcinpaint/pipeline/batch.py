@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from tcinpaint.pipeline.job import Share, run_job
-from tcinpaint.pipeline.memory import Budget, available_memory
+from tcinpaint.pipeline.machine import available_memory
+from tcinpaint.pipeline.memory import Budget
 from tcinpaint.pipeline.settings import Job, Resources
 from tcinpaint.pipeline.watcher import Watcher
 from tcinpaint.reports.record import Record

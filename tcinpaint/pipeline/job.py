@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tcinpaint import media
+from tcinpaint import masks, media
 from tcinpaint.layout import Array
 from tcinpaint.masks import prepare_mask
 from tcinpaint.metrics import Scorer, Scores
 from tcinpaint.pipeline.inputs import as_viewed, mask_warning, open_input, open_mask, require_known
 from tcinpaint.pipeline.memory import PROGRAM_BYTES, Budget, format_size, plan_memory
+from tcinpaint.pipeline.review import Review
 from tcinpaint.pipeline.rows import Slab, as_slabs
 from tcinpaint.pipeline.sample import Sample
 from tcinpaint.pipeline.scoring import find_peak, find_truth
@@ -56,84 +58,61 @@ def run_job(job: Job, share: Share, watcher: Watcher) -> Record:
 
 
 class _Run:
+    """Making one does the checks; `finish` does the work."""
+
     def __init__(
         self, job: Job, source: media.Source, path: Path | None, share: Share, watcher: Watcher
     ) -> None:
         self.job, self.source, self.path, self.share = job, source, path, share
-        self.layout, method = source.layout, job.method
-        self.watcher, self.warnings = watcher, list[str]()
+        self.layout, self.watcher = source.layout, watcher
+        self.warnings: list[str] = []
         self.missing = 0  # entries, counted as they are read
-        driver.check(
-            self.layout.fill_shape,
-            self.layout.kind,
-            method=method.name,
-            reshape=method.reshape,
-            **method.parameters,
-        )
+        method, limit = job.method, share.budget.limit
+        shape, kind = self.layout.fill_shape, self.layout.kind
+        driver.check(shape, kind, method=method.name, reshape=method.reshape, **method.parameters)
         self.mask = open_mask(job.mask, source, batch=job.in_batch)
-        self.truth = find_truth(job, source, share.budget.limit)
-        self.plan = plan_memory(self.layout, method, source.resident_bytes, share.budget.limit)
-        self.output = self.saved_mask = None
-        if path:
-            self.output = media.prepare_output(path, source, job.encoding)
-        if job.save_mask:
-            self.saved_mask = prepare_mask(self.mask, job.save_mask)
-        self.sample = Sample(as_viewed(source)) if job.compare else None
-        if job.compare:
-            from tcinpaint.reports.compare import prepare_picture
-
-            prepare_picture(job.compare)
-
-        room = (share.budget.limit - PROGRAM_BYTES) // share.sharers
-        self.whole = self.plan.split.is_whole(self.layout.grid)
-        self.threads = (
-            1 if self.whole or share.cluster else min(share.cores, self.plan.workers(room))
+        self.review = Review(job, source, limit)
+        self.output = media.prepare_output(path, source, job.encoding) if path else None
+        self.save_mask = masks.prepare_mask(self.mask, job.save_mask) if job.save_mask else None
+        resident = source.resident_bytes + (self.review.truth.resident if self.review.truth else 0)
+        self.plan = plan_memory(self.layout, method, resident, limit)
+        self.load = self.plan.load(
+            (limit - PROGRAM_BYTES) // share.sharers,
+            share.cores,
+            share.cluster.count if share.cluster else None,
         )
-        at_once = share.cluster.count if share.cluster else self.threads
-        self.bands = 1 if self.whole else min(at_once + 1, self.plan.bands(room, self.threads))
 
     def finish(self) -> Record:
-        for warning in [*self.source.warnings, *(self.output.warnings if self.output else ())]:
-            self._warn(warning)
-        if self.plan.whole_need:
-            self._warn(
-                f"{self.job.method.name} needs about {format_size(self.plan.whole_need)} to see "
-                "the whole array, so it runs on overlapping pieces, which changes its answer. "
-                "Raise --memory-limit to avoid that."
-            )
-        need = self.plan.need(self.threads) + (self.bands - 1) * self.plan.band
-        with self.share.budget.reserve(need):
+        self._warn(*self.source.warnings, *(self.output.warnings if self.output else ()))
+        self._warn(self.plan.warning)
+        holdout = self.job.scoring.holdout
+        with self.share.budget.reserve(self.load.need):
             store = self._store()
-            stream = self._stream(0.0, 0.5 if self.job.scoring.holdout else 1.0, store)
-            scores = self._fill(stream)
-            self._write_extras()
-            if self.job.scoring.holdout and self.missing:
-                scores = self._estimate(self.job.scoring.holdout)
-        if store:
-            store.clear()
-        late = [*(self.output.warnings if self.output else ()), *stream.outcome.warnings]
-        for warning in [*late, _STOPPED.get(stream.outcome.status)]:
-            self._warn(warning)
+            stream = self._stream(0.0, 0.5 if holdout else 1.0, store)
+            self._fill(stream)
+            if store:
+                store.clear()
+            self._warn(*stream.outcome.warnings, _STOPPED.get(stream.outcome.status))
+            self.review.write_comparison()
+            if self.save_mask:
+                self.save_mask()
+            scores = self.review.scorer.scores() if self.review.scorer else None
+            if holdout and self.missing:
+                scores = self._estimate(holdout)
         return self._record(stream.outcome, scores)
 
-    def _fill(self, stream: Stream) -> Scores | None:
-        scorer = None
-        if self.truth:
-            peak = find_peak(self.job.scoring.peak, self.source, self.truth)
-            scorer = Scorer(as_viewed(self.source), peak)
-        # The stages are closed in order, whichever of them fails, so that no decoder lives on.
-        with ExitStack() as stack:
-            read = stack.enter_context(closing(self._read()))
-            filled = stack.enter_context(closing(stream.fill(read)))
-            truth = None
-            if self.truth and self.truth.slabs:
-                truth = media.SliceReader(stack.enter_context(closing(self.truth.slabs())))
-            finished = (self._observe(slab, truth, scorer) for slab in filled)
+    def _fill(self, stream: Stream) -> None:
+        # Every stage is closed, whichever of them fails, so that no decoder lives on.
+        with (
+            closing(self._read()) as read,
+            closing(stream.fill(read)) as filled,
+            closing(self.review.watch(filled)) as finished,
+        ):
             if self.output:
                 self.output.write(finished)
-            for _ in finished:
-                pass
-        return scorer.scores() if scorer else None
+                self._warn(*self.output.warnings)
+            else:
+                deque(finished, maxlen=0)
 
     def _read(self) -> Generator[Slab]:
         with closing(self.mask.pairs()) as pairs:
@@ -149,18 +128,6 @@ class _Run:
     def _missing_share(self) -> float:
         return self.missing / math.prod(self.layout.fill_shape)
 
-    def _observe(
-        self, slab: Slab, reader: media.SliceReader | None, scorer: Scorer | None
-    ) -> Array:
-        filled = self.layout.without_alpha(slab.filled)
-        truth = []
-        if scorer:
-            truth.append(reader.take(len(filled)) if reader else slab.values)
-            scorer.add(filled, truth[0], slab.missing)
-        if self.sample:
-            self.sample.add(slab.missing, filled, *truth)
-        return slab.filled
-
     def _stream(self, start: float, stop: float, store: Store | None = None) -> Stream:
         """A pass over the data that takes the job's progress from `start` to `stop`."""
 
@@ -169,12 +136,12 @@ class _Run:
                 self.watcher.iterate(self.job, progress)
             self.watcher.advance(self.job, start + fraction * (stop - start))
 
-        workers = self.share.cluster or Threads(self.threads, self.share.cores)
+        workers = self.share.cluster or Threads(self.load.threads, self.share.cores)
         split, method = self.plan.split, self.job.method
-        return Stream(self.layout, split, method, workers, self.bands, report, store)
+        return Stream(self.layout, split, method, workers, self.load.bands, report, store)
 
     def _store(self) -> Store | None:
-        if self.whole or not self.path:
+        if self.plan.whole or not self.path:
             return None
         from tcinpaint.pipeline.resume import Store
 
@@ -185,37 +152,29 @@ class _Run:
             self._warn("the input or the options changed since the interrupted run; starting over.")
         return store
 
-    def _write_extras(self) -> None:
-        if self.saved_mask:
-            self.saved_mask()
-        if self.job.compare and self.sample:
-            from tcinpaint.reports.compare import write_comparison
-
-            write_comparison(self.job.compare, self.layout.peak, *self.sample.planes())
-
     def _estimate(self, fraction: float) -> Scores:
         from tcinpaint.pipeline.holdout import estimate
 
         return estimate(
             self.mask,
-            self.layout,
             self._stream(0.5, 1.0).fill,
-            rows=self.plan.split.longest(0),
+            rows=self.plan.split.core[0],
             fraction=fraction,
-            seed=self.job.mask.seed,
             peak=find_peak(self.job.scoring.peak, self.source, None),
         )
 
-    def _warn(self, message: str | None) -> None:
-        if message and message not in self.warnings:
-            self.warnings.append(message)
-            self.watcher.warn(self.job, message)
+    def _warn(self, *messages: str | None) -> None:
+        for message in messages:
+            if message and message not in self.warnings:
+                self.warnings.append(message)
+                self.watcher.warn(self.job, message)
 
     def _record(self, outcome: Outcome, scores: Scores | None) -> Record:
         details = dict(outcome.details)
         if len(outcome.chosen) > 1:
             details["chosen_by_piece"] = dict(outcome.chosen)
-        against = self.truth.kind if self.truth else "holdout" if scores else None
+        truth = self.review.truth
+        against = truth.kind if truth else "holdout" if scores else None
         return Record(
             input=str(self.job.input),
             output=str(self.path) if self.path else None,
@@ -231,7 +190,7 @@ class _Run:
             pieces=outcome.pieces,
             resumed=outcome.resumed,
             scored_against=against,
-            truth=str(self.truth.path) if self.truth else None,
+            truth=str(truth.path) if truth else None,
             details=details,
             warnings=tuple(self.warnings),
             history=outcome.history,

@@ -1,4 +1,4 @@
-"""How much memory there is, and the split that keeps a job within it."""
+"""What a job needs of memory, and the split that keeps it within a limit."""
 
 import math
 import threading
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
@@ -17,41 +18,6 @@ PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the sco
 _SHORTEST_CORE = 8
 
 
-def available_memory() -> int:
-    """Bytes that this process could take now, within its container's limit."""
-    return min([_machine_memory(), *_container_memory()])
-
-
-def _machine_memory() -> int:
-    try:  # psutil would say the same, but importing it shows in a short run
-        return _field(Path("/proc/meminfo"), "MemAvailable:") * 1024
-    except (OSError, ValueError):
-        import psutil
-
-        return int(psutil.virtual_memory().available)
-
-
-def _container_memory(root: Path = Path("/sys/fs/cgroup")) -> Iterator[int]:
-    """What is left under each control group above us. Idle file cache can be taken back."""
-    groups = [(root / "memory", "limit_in_bytes", "usage_in_bytes", "total_inactive_file")]
-    try:
-        own = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
-    except OSError:
-        own = Path()
-    groups += [(root / part, "max", "current", "inactive_file") for part in (own, *own.parents)]
-    for folder, limit, used, idle in groups:
-        try:
-            total, taken = (int((folder / f"memory.{n}").read_text()) for n in (limit, used))
-            yield total - taken + _field(folder / "memory.stat", idle)
-        except (OSError, ValueError):  # no such group, or no limit on it
-            continue
-
-
-def _field(path: Path, name: str) -> int:
-    words = path.read_text().split()
-    return int(words[words.index(name) + 1])
-
-
 def format_size(count: int) -> str:
     """Rounded up, in the form that `--memory-limit` takes."""
     if count < 1 << 30:
@@ -59,25 +25,35 @@ def format_size(count: int) -> str:
     return f"{math.ceil(count / (1 << 30) * 10) / 10:g}G"
 
 
+class Load(NamedTuple):
+    """How much of a job is under way at once. It changes the time, and never the result."""
+
+    threads: int  # pieces being solved on this machine
+    bands: int
+    need: int
+
+
 @dataclass(frozen=True)
 class Plan:
     """A split and what it costs, in bytes."""
 
     split: Split
+    whole: bool
     fixed: int  # the files' own needs, and the rows read ahead
     band: int  # each band that is being filled
     piece: int  # each piece that is being solved
-    whole_need: int | None = None  # set where a global method had to be split
+    warning: str | None = None
 
-    def need(self, workers: int) -> int:
-        return self.fixed + self.band + workers * self.piece
+    def need(self, threads: int) -> int:
+        return self.fixed + self.band + threads * self.piece
 
-    def workers(self, budget: int) -> int:
-        return max(1, (budget - self.need(0)) // self.piece)
-
-    def bands(self, budget: int, workers: int) -> int:
-        """How many bands fit beside this many solves."""
-        return 1 + max(0, budget - self.need(workers)) // max(self.band, 1)
+    def load(self, room: int, cores: int, remote_workers: int | None) -> Load:
+        """As much as fits in `room`, up to one band more than there are workers."""
+        if self.whole:  # one solve at a time, on all the cores
+            return Load(1, 1, self.need(1))
+        threads = 1 if remote_workers else max(1, min(cores, (room - self.need(0)) // self.piece))
+        more = min(remote_workers or threads, max(0, room - self.need(threads)) // self.band)
+        return Load(threads, 1 + more, self.need(threads) + more * self.band)
 
 
 class Budget:
@@ -128,7 +104,14 @@ def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Pl
             f"filling it needs at least {least} of memory, and the limit is {format_size(limit)}. "
             f"Raise --memory-limit, or {advice}."
         )
-    return plan if local else replace(plan, whole_need=first.need(1) + PROGRAM_BYTES)
+    if local:
+        return plan
+    warning = (
+        f"{method.name} needs about {format_size(first.need(1) + PROGRAM_BYTES)} to see the whole "
+        "array, so it runs on overlapping pieces, which changes its answer. "
+        "Raise --memory-limit to avoid that."
+    )
+    return replace(plan, warning=warning)
 
 
 def _preferred(layout: Layout, method: Method, local: bool) -> Split:
@@ -179,6 +162,7 @@ def _cost(split: Split, layout: Layout, method: Method, resident: int) -> Plan:
     ahead = 0 if split.is_whole(layout.grid) else split.core[0] // 4 + 2 * split.overlap[0]
     return Plan(
         split,
+        whole=split.is_whole(layout.grid),
         fixed=resident + min(ahead, layout.shape[0]) * row * (2 * entry + 1),
         band=min(split.longest(0), layout.shape[0]) * row * (2 * entry + 1),  # in, out and mask
         piece=solve + math.prod(shape) * (2 * entry + 1),  # also the piece that waits its turn

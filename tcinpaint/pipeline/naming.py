@@ -97,11 +97,12 @@ def names_folder(text: str) -> bool:
 
 def destination(path: Path, output: str | None, protected: Protected) -> Destination:
     """For a lone input. A sequence is named by its folder."""
-    path = path if path.name not in ("", "..") else path.resolve()
+    unnamed = path.name in ("", "..")  # frames in the working folder: their results go there too
+    stem = _stem(path.resolve() if unnamed else path)
     if output is None:
-        return Destination(path.parent, protected, _stem(path) + _MARK)
+        return Destination(path if unnamed else path.parent, protected, stem + _MARK)
     if names_folder(output):
-        return Destination(Path(output), protected, _stem(path), frames=True)
+        return Destination(Path(output), protected, stem, frames=True)
     return Destination(Path(output), protected)
 
 

@@ -31,12 +31,12 @@ def fill_jobs(
         paths = naming.without_results(paths)
     batch = not sequence and (len(names) > 1 or names[0].is_dir())
     inside = [file for other in others if other and other.is_dir() for file in other.iterdir()]
-    frames_folder = paths[0].parent if sequence else None
-    protected = naming.Protected([*paths, *others, *inside, frames_folder])
+    frame_folders = {path.parent for path in paths if sequence}
+    protected = naming.Protected([*paths, *others, *inside, *frame_folders])
     if batch:
         jobs, folders = _batch(template, paths, outputs, protected)
     else:
-        first = frames_folder or paths[0]
+        first = paths[0].parent if sequence else paths[0]
         place = naming.destination(first, outputs.output, protected)
         save_mask, compare = (Path(n) if n else None for n in (outputs.save_mask, outputs.compare))
         frames = tuple(paths) if sequence else ()

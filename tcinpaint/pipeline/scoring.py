@@ -24,6 +24,7 @@ class Truth:
     kind: str  # the report's `scored_against`
     path: Path
     slabs: Callable[[], Generator[Array]] | None  # None where it is the input just as it is read
+    resident: int = 0  # bytes that reading it holds
 
 
 def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
@@ -32,7 +33,7 @@ def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
         if job.in_batch and path.is_dir():
             path = partner(path, job.input)
         truth = _open_beside(path, source, job.reading, limit)
-        return Truth("truth", path, lambda: _matched(truth, source.layout))
+        return Truth("truth", path, lambda: _matched(truth, source.layout), truth.resident_bytes // 2)
     if job.mask.drop is None or job.scoring.holdout:
         return None
     damage = replace(job.mask, drop=None, unit=None if job.mask.unit == "frame" else job.mask.unit)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tcinpaint.pipeline.machine import usable_cores
+
 if TYPE_CHECKING:
     from tcinpaint.layout import Kind
     from tcinpaint.masks.spec import MaskSpec
@@ -56,16 +58,6 @@ class Job:
     compare: Path | None = None
     skip_existing: bool = False
     in_batch: bool = False  # folders of masks and truths then pair with the input by name
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, under its affinity and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # no container, or "max"
-        return cores or 1
-    return min(cores or 1, -(-quota // period))
 
 
 @dataclass(frozen=True)

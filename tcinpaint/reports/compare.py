@@ -14,7 +14,7 @@ _HEAT = np.array([(0, 0, 0), (90, 20, 110), (200, 60, 70), (250, 160, 20), (255,
 _SMALLEST = 256  # pixels; a smaller picture is enlarged, without smoothing
 
 
-def prepare_picture(path: Path) -> None:
+def check_picture(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise UsageError(
             f"{path}: this is a picture; end its name in one of {', '.join(_FORMATS)}."
@@ -23,22 +23,23 @@ def prepare_picture(path: Path) -> None:
 
 
 def write_comparison(
-    path: Path, peak: float | None, missing: Mask, filled: Array, truth: Array | None = None
+    path: Path, *planes: Array, white: float | None, cmyk: bool = False
 ) -> None:
-    sheet = _sheet(panels(peak, missing, filled, truth))
+    sheet = _sheet(panels(*planes, white=white, cmyk=cmyk))
     with atomic_path(path) as temporary:
         sheet.save(temporary, _FORMATS[path.suffix.lower()], quality=92)
 
 
 def panels(
-    peak: float | None, missing: Mask, filled: Array, truth: Array | None = None
+    missing: Mask, filled: Array, truth: Array | None = None, *, white: float | None, cmyk: bool
 ) -> dict[str, Array]:
     """8-bit RGB pictures by their titles, all on one scale of values."""
     reference = filled if truth is None else np.where(np.isfinite(truth), truth, filled)
-    low, high = (0.0, peak) if peak else (float(reference.min()), float(reference.max()))
+    low, high = (0.0, white) if white else (float(reference.min()), float(reference.max()))
 
     def shown(values: Array) -> Array:
-        return _rgb((values.astype(np.float64) - low) / (high - low or 1))
+        values = (values.astype(np.float64) - low) / (high - low or 1)
+        return _rgb((1 - values[..., :3]) * (1 - values[..., 3:]) if cmyk else values)
 
     pictures = {"damaged": shown(np.where(missing, low, filled)), "filled": shown(filled)}
     if truth is not None:

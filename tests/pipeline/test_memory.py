@@ -7,7 +7,7 @@ from commands import load, record
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
-from tcinpaint.pipeline import memory
+from tcinpaint.pipeline import machine, memory
 from tcinpaint.pipeline.settings import Method
 
 GIGA = 1 << 30
@@ -60,10 +60,10 @@ def test_what_cannot_fit_is_refused_with_the_way_out():
 )
 def test_a_container_leaves_its_limit_less_what_it_cannot_take_back(files, tmp_path):
     (tmp_path / "memory").mkdir()
-    assert list(memory._container_memory(tmp_path)) == []
+    assert list(machine._container_memory(tmp_path)) == []
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    assert list(memory._container_memory(tmp_path)) == [350]
+    assert list(machine._container_memory(tmp_path)) == [350]
 
 
 def test_a_job_waits_until_the_budget_has_room_for_it():
