@@ -24,6 +24,8 @@ import scaling_inputs as inputs
 from PIL import Image
 
 import tcinpaint
+from tcinpaint.media import Encoding, open_media
+from tcinpaint.media.video.encode import plan_encoding
 
 FSR = """
 import sys, time, cv2, numpy as np
@@ -110,9 +112,9 @@ def clip():
     measure(*ffmpeg, "-stream_loop", 9, "-i", "short.mp4", "-c", "copy", "long.mp4")
     stamp = "--box 1000,620,200,60"
     short, fast = fill(f"short.mp4 {stamp}"), fill(f"short.mp4 {stamp} --effort fast")
-    alone = measure(*ffmpeg, "-i", "short.mp4", *ENCODER.split(), "alone.mp4")
-    if inputs.x264_settings("alone.mp4") != inputs.x264_settings("short.filled.mp4"):
-        sys.exit("ENCODER no longer gives the encoder settings of tcinpaint")
+    codec = plan_encoding(Path("alone.mp4"), open_media(Path("short.mp4")), Encoding()).codec
+    same = [*codec.options, "-pix_fmt", codec.pixel_format]
+    alone = measure(*ffmpeg, "-i", "short.mp4", *same, "alone.mp4")
     show(f"{frames} frames of 1280x720, ffmpeg alone: seconds", alone.seconds)
     show("time over ffmpeg's", short.seconds / alone.seconds, most=10)
     show("with --effort fast", fast.seconds / alone.seconds, most=3)
@@ -242,7 +244,6 @@ def resume():
 
 
 CHECKS = {check.__name__: check for check in (photo, clip, volume, seams, jobs, cluster, resume)}
-ENCODER = "-c:v libx264 -crf 17 -preset medium"
 MISSED = []
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """Large inputs for scaling.py, put together from scikit-image's photographs."""
 
-import re
 import subprocess
-from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
@@ -62,12 +60,6 @@ def moving_clip(name, frames):
     with subprocess.Popen(command, stdin=subprocess.PIPE) as ffmpeg:
         for frame in moving_frames(frames, 720, 1280):
             ffmpeg.stdin.write(frame.tobytes())
-
-
-def x264_settings(name):
-    """As x264 notes them in the stream, less those that follow from the frame rate."""
-    words = re.search(rb"options: ([ -~]+)", Path(name).read_bytes())[1].split()
-    return {word for word in words if not word.startswith(b"keyint")}
 
 
 def volume_slices(shape):

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from tcinpaint.layout import Array, Layout, Mask
+from tcinpaint.layout import Array, Mask
 
 _WINDOW = 11  # Wang et al., "Image quality assessment: from error visibility to structural
 _SIGMA = 1.5  # similarity": a Gaussian window of this width and deviation
@@ -68,12 +68,12 @@ class _Errors:
 class Scorer:
     """Takes consecutive slabs of a result and its truth, without alpha."""
 
-    def __init__(self, layout: Layout, peak: float, *, estimate: bool = False) -> None:
-        """With `estimate`, the missing entries are only a sample of the real gaps."""
+    def __init__(self, peak: float, height_axis: int | None) -> None:
+        """SSIM's planes are those of `height_axis` and the next; with None there is no SSIM."""
         self._peak = peak
         self._all, self._missing = _Errors(), _Errors()
         self._masked = False
-        self._ssim = None if estimate else _Similarity(layout, peak)
+        self._ssim = None if height_axis is None else _Similarity(peak, height_axis)
 
     def add(self, result: Array, truth: Array, missing: Mask | None = None) -> None:
         step = max(1, _CHUNK // max(truth[0].size, 1))
@@ -97,7 +97,7 @@ class Scorer:
             self._ssim.add(result, truth)
 
     def scores(self, gaps: int | None = None) -> Scores:
-        """For an estimate, `gaps` counts the real gaps, which are taken to err like the sample."""
+        """For a holdout, `gaps` counts the real gaps, which are taken to err as it does."""
         whole, part = self._all, self._missing if self._masked else self._all
         rms, rse = whole.rms, _ratio(whole.error, whole.norm)
         if gaps is not None and whole.count:
@@ -121,20 +121,17 @@ class Scorer:
 class _Similarity:
     """Mean SSIM over every plane: each channel of each frame, or each band of a volume."""
 
-    def __init__(self, layout: Layout, peak: float) -> None:
-        self._peak = peak
-        self._frames = layout.kind == "video"
-        sides = layout.shape[1:3] if self._frames else layout.shape[:2]
-        self._defined = len(sides) == 2 and min(sides) >= _WINDOW and 0 < peak < math.inf
+    def __init__(self, peak: float, height_axis: int) -> None:
+        self._peak, self._axis = peak, height_axis
         self._rows: list[Array] = []  # of both arrays, until a window fits in them
         self._total, self._count = 0.0, 0
 
     def add(self, result: Array, truth: Array) -> None:
-        if not self._defined:
+        if not 0 < self._peak < math.inf:
             return
         pair = np.stack([result, truth]) / self._peak
-        if self._frames:
-            for frame in np.moveaxis(pair, 1, 0):
+        if self._axis:
+            for frame in pair.reshape(2, -1, *truth.shape[self._axis :]).swapaxes(0, 1):
                 self._add_planes(frame)
             return
         self._rows.append(pair)
@@ -143,8 +140,7 @@ class _Similarity:
 
     def _flush(self) -> None:
         pair = np.concatenate(self._rows, axis=1)
-        if pair.shape[1] >= _WINDOW:
-            self._add_planes(pair)
+        self._add_planes(pair)
         self._rows = [pair[:, -_MARGIN:].copy()]
 
     def _add_planes(self, pair: Array) -> None:

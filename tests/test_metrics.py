@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from skimage import metrics as reference
 
-from tcinpaint.layout import Layout
 from tcinpaint.metrics import Scorer, value_range
 
 WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
@@ -19,7 +18,7 @@ def noisy_pair(shape):
 
 
 def score(kind, result, truth, missing=None, peak=1.0, step=None):
-    scorer = Scorer(Layout(kind, truth.shape, truth.dtype), peak)
+    scorer = Scorer(peak, 1 if kind == "video" else 0)
     step = step or len(truth)
     for start in range(0, len(truth), step):
         rows = slice(start, start + step)

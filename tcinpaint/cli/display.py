@@ -1,5 +1,6 @@
 """Progress and warnings, on standard error."""
 
+import re
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -27,7 +28,7 @@ def watching(jobs: Sequence[Job], *, quiet: bool, verbose: bool) -> Iterator[Wat
 
 
 def warning(path: object, message: str) -> str:
-    named = message.startswith(f"{path}:")
+    named = re.match(r"[^:]*\.\w+: ", message) or message.startswith(f"{path}:")
     return printable(f"Warning: {message}" if named else f"Warning: {path}: {message}")
 
 

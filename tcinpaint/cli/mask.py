@@ -63,8 +63,8 @@ def mask(
       tcinpaint mask photo.png --drop 0.8 -o mask.npy --damaged damaged.png
     """
     from tcinpaint.cli.display import warning
-    from tcinpaint.pipeline.masking import MaskFiles, write_mask
     from tcinpaint.pipeline.machine import available_memory
+    from tcinpaint.pipeline.masking import MaskFiles, write_mask
 
     options.check_mask_options(spec)
     if len(inputs) > 1 and not sequence:

@@ -6,7 +6,7 @@ A `bundle` hands its options to the command as one value, so each is named in on
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,9 +15,13 @@ from tcinpaint.cli.values import PATH, Parsed, number, parse_size
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import MaskSpec
-from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring
 from tcinpaint.pipeline.machine import usable_cores
+from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring
 from tcinpaint.solvers import registry
+
+if TYPE_CHECKING:
+    from tcinpaint.media import Encoding
+    from tcinpaint.solvers.problem import Effort
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FRACTION = Parsed("fraction", parse_fraction)
@@ -120,7 +124,7 @@ def check_mask_options(spec: MaskSpec) -> None:
 def _method(
     method: str,
     param: tuple[str, ...],
-    effort: str,
+    effort: "Effort",
     tol: float | None,
     max_iter: int | None,
     time_limit: float | None,
@@ -205,7 +209,7 @@ reading_options = bundle(
 )
 
 
-def _encoding(quality: int | None, lossless: bool, codec: str | None) -> Any:
+def _encoding(quality: int | None, lossless: bool, codec: str | None) -> "Encoding":
     from tcinpaint.media import Encoding
 
     return Encoding(quality, lossless, codec)

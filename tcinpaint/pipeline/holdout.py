@@ -25,7 +25,7 @@ def estimate(
 ) -> Scores:
     """Score `fill` on hidden entries, which are shaped like the gaps of about `rows` rows."""
     layout = plan.source.layout
-    scorer = Scorer(layout, peak, estimate=True)
+    scorer = Scorer(peak, None)
     real_gaps: deque[Mask] = deque()
 
     def with_hidden(pairs: Iterable[Pair]) -> Iterator[Pair]:

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
-from tcinpaint.layout import Layout
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.pipeline.rows import compact
 from tcinpaint.pipeline.settings import Reading
@@ -20,11 +18,6 @@ def open_input(
     if frames:
         return media.open_sequence(frames, var=reading.var, kind=reading.kind, memory_limit=limit)
     return media.open_media(path, var=reading.var, kind=reading.kind, memory_limit=limit)
-
-
-def as_viewed(source: media.Source) -> Layout:
-    """The layout for scores and pictures, to which a stack of pages is like a clip."""
-    return replace(source.layout, kind="video") if source.plane == (1, 2) else source.layout
 
 
 def open_mask(spec: MaskSpec, source: media.Source, *, batch: bool = False) -> MaskPlan:

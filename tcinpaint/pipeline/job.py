@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tcinpaint import masks, media
-from tcinpaint.layout import Array
-from tcinpaint.masks import prepare_mask
-from tcinpaint.metrics import Scorer, Scores
-from tcinpaint.pipeline.inputs import as_viewed, mask_warning, open_input, open_mask, require_known
-from tcinpaint.pipeline.memory import PROGRAM_BYTES, Budget, format_size, plan_memory
+from tcinpaint.metrics import Scores
+from tcinpaint.pipeline.inputs import mask_warning, open_input, open_mask, require_known
+from tcinpaint.pipeline.memory import PROGRAM_BYTES, Budget, plan_memory
 from tcinpaint.pipeline.review import Review
 from tcinpaint.pipeline.rows import Slab, as_slabs
-from tcinpaint.pipeline.sample import Sample
-from tcinpaint.pipeline.scoring import find_peak, find_truth
+from tcinpaint.pipeline.scoring import find_peak
 from tcinpaint.pipeline.settings import Job
 from tcinpaint.pipeline.stream import Outcome, Stream
 from tcinpaint.pipeline.watcher import Watcher
@@ -74,7 +71,11 @@ class _Run:
         self.review = Review(job, source, limit)
         self.output = media.prepare_output(path, source, job.encoding) if path else None
         self.save_mask = masks.prepare_mask(self.mask, job.save_mask) if job.save_mask else None
-        resident = source.resident_bytes + (self.review.truth.resident if self.review.truth else 0)
+        resident = source.resident_bytes
+        if (truth := self.review.truth) and truth.source is not source:
+            resident += truth.source.resident_bytes // 2  # it is only read
+            if self.output:
+                self.output.align(truth.source)
         self.plan = plan_memory(self.layout, method, resident, limit)
         self.load = self.plan.load(
             (limit - PROGRAM_BYTES) // share.sharers,
@@ -92,6 +93,7 @@ class _Run:
             self._fill(stream)
             if store:
                 store.clear()
+            self._warn(*self.source.warnings)  # a decoder may have added one
             self._warn(*stream.outcome.warnings, _STOPPED.get(stream.outcome.status))
             self.review.write_comparison()
             if self.save_mask:
@@ -110,7 +112,6 @@ class _Run:
         ):
             if self.output:
                 self.output.write(finished)
-                self._warn(*self.output.warnings)
             else:
                 deque(finished, maxlen=0)
 
@@ -190,7 +191,7 @@ class _Run:
             pieces=outcome.pieces,
             resumed=outcome.resumed,
             scored_against=against,
-            truth=str(truth.path) if truth else None,
+            truth=str(truth.source.path) if truth else None,
             details=details,
             warnings=tuple(self.warnings),
             history=outcome.history,

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from tcinpaint import media
 from tcinpaint.layout import Array
 from tcinpaint.metrics import Scorer
-from tcinpaint.pipeline.inputs import as_viewed
 from tcinpaint.pipeline.rows import Slab
 from tcinpaint.pipeline.sample import Sample
 from tcinpaint.pipeline.scoring import find_peak, find_truth
@@ -19,7 +18,7 @@ class Review:
         self._job, self._source = job, source
         self.truth = find_truth(job, source, limit)
         self.scorer: Scorer | None = None
-        self.sample = Sample(as_viewed(source)) if job.compare else None
+        self.sample = Sample(source.layout, source.plane[0]) if job.compare else None
         if job.compare:
             from tcinpaint.reports.compare import check_picture
 
@@ -31,7 +30,7 @@ class Review:
             reader = None
             if self.truth:
                 peak = find_peak(self._job.scoring.peak, self._source, self.truth)
-                self.scorer = Scorer(as_viewed(self._source), peak)
+                self.scorer = Scorer(peak, self._source.plane[0])
                 if self.truth.slabs:
                     reader = media.SliceReader(stack.enter_context(closing(self.truth.slabs())))
             for slab in slabs:

@@ -13,7 +13,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.masks import MaskSpec, plan_mask
 from tcinpaint.metrics import Scorer, value_range
-from tcinpaint.pipeline.inputs import as_viewed, open_input
+from tcinpaint.pipeline.inputs import open_input
 from tcinpaint.pipeline.naming import partner
 from tcinpaint.pipeline.settings import Job, Reading
 from tcinpaint.reports.record import Record
@@ -22,9 +22,8 @@ from tcinpaint.reports.record import Record
 @dataclass(frozen=True)
 class Truth:
     kind: str  # the report's `scored_against`
-    path: Path
+    source: media.Source
     slabs: Callable[[], Generator[Array]] | None  # None where it is the input just as it is read
-    resident: int = 0  # bytes that reading it holds
 
 
 def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
@@ -33,19 +32,19 @@ def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
         if job.in_batch and path.is_dir():
             path = partner(path, job.input)
         truth = _open_beside(path, source, job.reading, limit)
-        return Truth("truth", path, lambda: _matched(truth, source.layout), truth.resident_bytes // 2)
+        return Truth("truth", truth, lambda: _matched(truth, source.layout))
     if job.mask.drop is None or job.scoring.holdout:
         return None
     damage = replace(job.mask, drop=None, unit=None if job.mask.unit == "frame" else job.mask.unit)
     if not damage.given:
-        return Truth("original", job.input, None)
+        return Truth("original", source, None)
 
     def undamaged() -> Generator[Array]:
         """What the other options mark is real damage, for which the original is no truth."""
         for slab, missing in plan_mask(damage, source, batch=job.in_batch).pairs():
             yield np.where(missing, np.nan, source.layout.without_alpha(slab))
 
-    return Truth("original", job.input, undamaged)
+    return Truth("original", source, undamaged)
 
 
 def find_peak(given: float | None, source: media.Source, truth: Truth | None) -> float:
@@ -64,8 +63,8 @@ def score_files(
     source = open_input(result, reading, limit)
     clean = _open_beside(truth, source, reading, limit)
     layout = source.layout
-    reference = Truth("truth", truth, lambda: _matched(clean, layout))
-    scorer = Scorer(as_viewed(source), find_peak(peak or clean.layout.peak, source, reference))
+    reference = Truth("truth", clean, lambda: _matched(clean, layout))
+    scorer = Scorer(find_peak(peak or clean.layout.peak, source, reference), source.plane[0])
     masks = plan_mask(mask, source).pairs() if mask.given else ((s, None) for s in source.slabs())
     marked = 0
     with closing(masks), closing(_matched(clean, layout)) as truths:

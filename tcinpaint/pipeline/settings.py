@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from tcinpaint.masks.spec import MaskSpec
     from tcinpaint.media import Encoding
     from tcinpaint.pipeline.naming import Destination
+    from tcinpaint.solvers.problem import Effort
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Method:
 
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
-    effort: str = "normal"
+    effort: Effort = "normal"
     tol: float | None = None
     max_iter: int | None = None
     time_limit: float | None = None

@@ -22,9 +22,7 @@ def check_picture(path: Path) -> None:
     check_writable(path)
 
 
-def write_comparison(
-    path: Path, *planes: Array, white: float | None, cmyk: bool = False
-) -> None:
+def write_comparison(path: Path, *planes: Array, white: float | None, cmyk: bool = False) -> None:
     sheet = _sheet(panels(*planes, white=white, cmyk=cmyk))
     with atomic_path(path) as temporary:
         sheet.save(temporary, _FORMATS[path.suffix.lower()], quality=92)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import tifffile
 from commands import byte_waves, listing, load, record, run, save, waves
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
@@ -220,3 +221,20 @@ def test_any_kind_of_data_can_be_compared(shape):
     run("fill data.npy --drop 0.2 --method halrtc --max-iter 2 --compare c.jpg")
     with Image.open("c.jpg") as sheet:
         assert sheet.format == "JPEG" and sheet.width > 2 * sheet.height
+
+
+def test_a_stack_of_pages_is_scored_page_by_page():
+    stack = byte_waves(2, 5, 20, 24)
+    tifffile.imwrite("stack.tif", stack, imagej=True)
+    report = record("fill stack.tif --drop 0.3 --method halrtc --max-iter 2 --compare c.png")
+    pages = [each.reshape(10, 20, 24) for each in (stack, tifffile.imread("stack.filled.tif"))]
+    window = {"gaussian_weights": True, "use_sample_covariance": False, "channel_axis": 0}
+    expected = structural_similarity(*pages, data_range=report["peak"], **window)
+    assert report["ssim"] == pytest.approx(expected)
+
+
+def test_a_lossy_clip_and_its_truth_are_decoded_alike():
+    save("clip.npy", byte_waves(6, 24, 32, 3))
+    run("fill clip.npy --box 0,0,1,1 --method halrtc -o clip.mp4")
+    report = record("fill clip.mp4 --box 9,9,1,1 --method halrtc --truth clip.mp4")
+    assert report["psnr"] is None or report["psnr"] > 60
