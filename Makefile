@@ -9,8 +9,8 @@ INSTALLED := $(VENV)/.tcinpaint-installed
 
 demo: $(INSTALLED)  ## fill a sample photo and print its scores
 	mkdir -p build
-	$(BIN)/tcinpaint fill sample_media/photo.png --mask sample_media/mask.png \
-		--truth sample_media/photo-clean.png -o build/demo.png --compare build/demo-compare.png
+	$(BIN)/tcinpaint fill sample_media/photo.png --mask sample_media/photo.mask.png \
+		--truth sample_media/photo.clean.png -o build/demo.png --compare build/demo-compare.png
 	@echo "Before and after, side by side: build/demo-compare.png"
 
 test: $(INSTALLED)
