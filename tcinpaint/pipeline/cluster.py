@@ -24,7 +24,8 @@ def connect(address: str) -> Iterator["Cluster"]:
             "--scheduler needs Dask. Install it with: pip install 'tcinpaint[cluster]'"
         ) from None
     # Every failure reaches the user as our own error; Dask would add pages of log to it.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)

@@ -46,12 +46,12 @@ class SceneCuts:
 def _cell_means(frame: Array, missing: Mask) -> Array:
     """The mean known value of each cell and channel; NaN where little is known."""
     count = _CELLS * _SAMPLES
-    rows, columns = (
-        ((np.arange(count) + 0.5) * side / count).astype(int) for side in frame.shape[:2]
+    places = np.ix_(
+        *((np.arange(1, 2 * count, 2) * side) // (2 * count) for side in frame.shape[:2])
     )
     shape = (_CELLS, _SAMPLES, _CELLS, _SAMPLES, -1)
-    known = ~missing[rows][:, columns].reshape(shape)
-    values = np.where(known, frame[rows][:, columns].reshape(shape), 0)
+    known = ~missing[places].reshape(shape)
+    values = np.where(known, frame[places].reshape(shape), 0)
     counts = known.sum(axis=1).sum(axis=2)
     totals = values.sum(axis=1, dtype=np.float64).sum(axis=2)
     return np.where(counts >= 4, totals / np.maximum(counts, 1), np.nan).reshape(_CELLS**2, -1)
