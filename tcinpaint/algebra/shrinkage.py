@@ -20,6 +20,11 @@ def soft(values: Array, threshold: float) -> Array:
     return np.maximum(values - threshold, 0)
 
 
+def leading(rank: int) -> Rule:
+    """The projection onto a rank, which takes no notice of the threshold."""
+    return lambda values, _: values * (np.arange(len(values)) < rank)
+
+
 def spectrum(blocks: Array, smallest: float) -> tuple[Array, Array]:
     """Singular values (largest first) and left vectors of `blocks`, set side by side.
 

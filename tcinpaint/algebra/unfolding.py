@@ -1,5 +1,6 @@
 """Matrix views of a tensor, and products with them that avoid copying it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -63,3 +64,22 @@ def mode_unfoldings(shape: tuple[int, ...]) -> list[Unfolding]:
 def mode_product(tensor: Array, matrix: Array, mode: int) -> Array:
     """Multiply every fibre along `mode` by `matrix`."""
     return np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)
+
+
+def tucker_product(core: Array, factors: Sequence[Array | None]) -> Array:
+    """Multiply along every mode that has a factor, by products on views, smallest results first."""
+    given = [(mode, factor) for mode, factor in enumerate(factors) if factor is not None]
+    for mode, factor in sorted(given, key=lambda pair: len(pair[1]) / max(pair[1].shape[1], 1)):
+        before, after = core.shape[:mode], core.shape[mode + 1 :]
+        blocks = core.reshape(prod(before), core.shape[mode], prod(after))
+        product = blocks[..., 0] @ factor.T if prod(after) == 1 else factor @ blocks
+        core = product.reshape(*before, len(factor), *after)
+    return core
+
+
+def khatri_rao(factors: Sequence[Array]) -> Array:
+    """The column-wise Kronecker product, with the last factor's rows varying fastest."""
+    product = factors[0]
+    for factor in factors[1:]:
+        product = (product[:, None] * factor).reshape(len(product) * len(factor), factor.shape[1])
+    return product

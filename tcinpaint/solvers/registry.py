@@ -15,6 +15,9 @@ _HOMES = {
     "silrtc": "lowrank.liu:SiLRTC",
     "falrtc": "lowrank.liu:FaLRTC",
     "halrtc": "lowrank.liu:HaLRTC",
+    "tucker": "lowrank.factors.solvers:Tucker",
+    "parafac": "lowrank.factors.solvers:Parafac",
+    "hard-svd": "lowrank.factors.solvers:HardSVD",
 }
 
 NAMES = tuple(_HOMES)
