@@ -31,16 +31,18 @@ def prepare_mask(plan: MaskPlan, path: Path) -> Callable[[], None]:
             marks = missing[..., 0] if whole and layout.has_channels else missing
             yield marks * np.uint8(255) if drawn else marks
 
-    if drawn and not whole and not target.tags_entry_masks:
-        raise UsageError(
-            f"{path}: this mask marks single channels, which {target.name} would turn into whole "
-            "pixels. Save it as .npy, or use --unit pixel."
-        )
     if target.family == "picture" and (still := _same_in_every_frame(plan)) is not None:
         mask = from_array(still * np.uint8(255), kind="photo")
     else:
+        entries = not whole or (layout.kind == "volume" and len(shape) > 2)
+        if drawn and entries and not target.tags_entry_masks:
+            raise UsageError(
+                f"{path}: this mask marks single channels, which {target.name} would turn into "
+                "whole pixels. Save it as .npy, or use --unit pixel."
+            )
         dtype, peak = (np.dtype(np.uint8), 255) if drawn else (np.dtype(bool), None)
-        metadata = Metadata(timing=data.metadata.timing, entry_mask=not whole)
+        carried = data.metadata
+        metadata = Metadata(timing=carried.timing, page_axes=carried.page_axes, entry_mask=entries)
         mask = Source(path, Layout(layout.kind, shape, dtype, peak=peak), slabs, metadata=metadata)
     return _writer(path, mask, Encoding(lossless=True) if target.exact else Encoding(quality=100))
 

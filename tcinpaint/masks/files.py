@@ -143,7 +143,7 @@ def _stroke_rule(mask: Source, coloured: bool) -> Callable[[Array], Mask]:
                     f"{mask.path}: a mask can't hold NaN or infinity. Use 1 for missing, else 0."
                 )
             low[name], high[name] = min(low[name], least), max(high[name], most)
-            opaque += np.count_nonzero(values) if name == "alpha" else 0
+            opaque += int(np.count_nonzero(values)) if name == "alpha" else 0
     span = {name: high[name] - low[name] for name in measures}
     name = "light"
     if span.get("white", 0) > 2 * span["light"]:  # coloured strokes on white

@@ -3,6 +3,7 @@
 import struct
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 HEADER_BYTES = 128
 V5, V73 = 0x0100, 0x0200
-CLASSES = {
+CLASSES: dict[str, np.dtype[Any]] = {
     "double": np.dtype(np.float64),
     "single": np.dtype(np.float32),
     "logical": np.dtype(bool),

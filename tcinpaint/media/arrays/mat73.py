@@ -16,6 +16,7 @@ from tcinpaint.media.slabs import SliceReader, nbytes
 from tcinpaint.media.source import Request, Source
 
 _USER_BLOCK = 512
+_CHUNK_BYTES = 1 << 18
 
 
 def read(path: Path, request: Request) -> Source:
@@ -81,17 +82,10 @@ def _pieces(dataset: h5py.Dataset) -> Iterator[tuple[tuple[int | slice, ...], tu
 
 
 def creator(name: str, layout: Layout) -> Callable[[Path, Iterable[Array]], None]:
-    label = next(label for label, dtype in mat.CLASSES.items() if dtype == layout.dtype)
-
     def write(target: Path, slabs: Iterable[Array]) -> None:
         with target.open("w+b") as stream:
             with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
-                stored = np.uint8 if layout.dtype == bool else layout.dtype
-                dataset = file.create_dataset(name, layout.shape[::-1], stored)
-                dataset.attrs["MATLAB_class"] = np.bytes_(label)
-                if layout.dtype == bool:
-                    dataset.attrs["MATLAB_int_decode"] = np.int32(1)
-                _fill(dataset, slabs, layout)
+                _put(file, name, slabs, layout)
             stream.seek(0)
             stream.write(mat.new_header(mat.V73))
 
@@ -99,16 +93,36 @@ def creator(name: str, layout: Layout) -> Callable[[Path, Iterable[Array]], None
 
 
 def rewriter(source: Source) -> Callable[[Path, Iterable[Array]], None]:
+    """Cells and objects refer to each other by address, so the file is copied, then changed. The
+    variable is made anew, since HDF5 can crash on writing into one whose header is damaged."""
+
     def write(target: Path, slabs: Iterable[Array]) -> None:
-        # Cells and objects refer to each other by address, so the file is copied, then changed.
         shutil.copyfile(source.path, target)
         with target.open("r+b") as stream, h5py.File(stream, "r+") as file:
-            _fill(file[source.variable], slabs, source.layout)
+            compressed = bool(file[source.variable].compression)
+            is_global = "MATLAB_global" in file[source.variable].attrs
+            del file[source.variable]
+            _put(file, source.variable, slabs, source.layout, compressed=compressed)
+            if is_global:
+                file[source.variable].attrs["MATLAB_global"] = np.uint8(1)
 
     return write
 
 
-def _fill(dataset: h5py.Dataset, slabs: Iterable[Array], layout: Layout) -> None:
+def _put(
+    file: h5py.File, name: str, slabs: Iterable[Array], layout: Layout, *, compressed: bool = False
+) -> None:
+    shape, logical = layout.shape[::-1], layout.dtype == bool
+    storage = {}
+    if compressed:  # in runs of storage order, so that each chunk is written once
+        room = _CHUNK_BYTES // layout.dtype.itemsize
+        sides = [min(max(room // math.prod(shape[a + 1 :]), 1), n) for a, n in enumerate(shape)]
+        storage = {"chunks": tuple(sides), "compression": "gzip", "compression_opts": 1}
+    dataset = file.create_dataset(name, shape, np.uint8 if logical else layout.dtype, **storage)
+    label = next(label for label, dtype in mat.CLASSES.items() if dtype == layout.dtype)
+    dataset.attrs["MATLAB_class"] = np.bytes_(label)
+    if logical:
+        dataset.attrs["MATLAB_int_decode"] = np.int32(1)
     fibres = SliceReader(raw.to_fibres(slabs, layout))
     for piece, shape in _pieces(dataset):
         run = fibres.take(math.prod(shape[:-1]))

@@ -14,6 +14,7 @@ from tcinpaint.media.pictures import exif
 from tcinpaint.media.source import Encoding, Metadata, Source, Timing, make_layout
 
 ENTRY_MASK_NOTE = "tcinpaint entry mask 1"
+UNTIMED_MS = 100  # what browsers give a frame without a duration
 
 # The codecs log each oddity that they recover from; those that they don't become our errors.
 for _library in ("imagecodecs", "tifffile", "PIL"):

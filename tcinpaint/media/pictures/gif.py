@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -72,7 +73,7 @@ def _pictures(slabs: Iterable[Array], layout: Layout) -> Iterator[Array]:
 
 def _index(
     picture: Array, original: Array | None, layout: Layout
-) -> tuple[Image.Image, dict[str, int]]:
+) -> tuple[Image.Image, dict[str, Any]]:
     """The picture with a palette, and the options that name its transparent entry."""
     codes, room = _codes(picture, layout), 256 - layout.alpha
     shown = picture[..., -1] >= 128 if layout.alpha else np.ones(codes.shape, bool)

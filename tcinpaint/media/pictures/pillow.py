@@ -22,8 +22,6 @@ from tcinpaint.media.source import Metadata, Request, Source, Timing
 Image.MAX_IMAGE_PIXELS = None  # our own limit is memory, and lies above Pillow's 179 megapixels
 warnings.filterwarnings("ignore", module=r"PIL\.")  # remarks on metadata that we copy unparsed
 
-_UNTIMED_MS = 100  # what browsers give a frame without a duration
-
 
 @contextmanager
 def opened(path: Path, format: str) -> Iterator[Any]:
@@ -88,7 +86,7 @@ def read_animation(
         for index in range(first, image.n_frames):
             image.seek(index)
             image.load()
-            durations.append(round(image.info.get("duration", 0)) or _UNTIMED_MS)
+            durations.append(round(image.info.get("duration", 0)) or common.UNTIMED_MS)
             if "A" not in mode and image.has_transparency_data:
                 mode += "A" * (image.convert("RGBA").getchannel("A").getextrema()[0] < 255)
     turn, block = exif.upright_block(metadata.exif)

@@ -3,14 +3,15 @@
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 from typing import IO
 
 import imagecodecs
 import numpy as np
 
-from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.media.faults import check_stored, damaged
 from tcinpaint.media.pictures import common
@@ -50,7 +51,7 @@ def read(path: Path, request: Request) -> Source:
     dtype, alpha = np.uint16 if depth == 16 else np.uint8, channels in (2, 4)
     if b"acTL" in found and struct.unpack_from(">I", found[b"acTL"])[0] > 1:
         if depth == 16:
-            raise TcinpaintError(f"{path}: 16-bit APNG isn't read. Save its frames in a folder.")
+            return _read_deep_animation(path, chunks, (height, width), channels, metadata, details)
         from tcinpaint.media.pictures import pillow
 
         mode = ("L", "LA", "RGB", "RGBA")[channels - 1]
@@ -61,9 +62,31 @@ def read(path: Path, request: Request) -> Source:
     )
 
 
+def _read_deep_animation(
+    path: Path,
+    chunks: list[tuple[bytes, bytes]],
+    grid: tuple[int, int],
+    channels: int,
+    metadata: Metadata,
+    details: Details,
+) -> Source:
+    """Pillow would cut it to 8 bits. imagecodecs keeps all 16, but reads every frame at once."""
+    delays = [struct.unpack_from(">HH", data, 20) for name, data in chunks if name == b"fcTL"]
+    lengths = (round(1000 * count / (rate or 100)) or common.UNTIMED_MS for count, rate in delays)
+    (plays,) = struct.unpack_from(">I", dict(chunks)[b"acTL"], 4)
+    timing = Timing([0, *accumulate(lengths)], Fraction(1, 1000), plays)
+    layout = common.picture_layout((len(delays), *grid), channels, "u2", alpha=channels in (2, 4))
+
+    def decode() -> Array:
+        return imagecodecs.apng_decode(path.read_bytes())[-len(delays) :].reshape(layout.shape)
+
+    return Source(path, layout, decode, metadata=replace(metadata, timing=timing), details=details)
+
+
 def _side_chunks(path: Path) -> list[tuple[bytes, bytes]]:
     """Every chunk but the pixels."""
-    chunks, size = [], path.stat().st_size
+    chunks: list[tuple[bytes, bytes]] = []
+    size = path.stat().st_size
     with path.open("rb") as file:
         file.seek(len(_SIGNATURE))
         while len(head := file.read(8)) == 8:

@@ -43,7 +43,7 @@ def read(path: Path, request: Request) -> Source:
         if plain:
             text = re.sub(rb"#[^\r\n]*", b"", data)
             words = re.findall(rb"\S", text) if bits else text.split()
-            values = np.array(words[:count]).astype(np.uint16)
+            values: Array = np.array(words[:count]).astype(np.uint16)
         elif bits:
             packed = np.frombuffer(data, np.uint8, height * math.ceil(width / 8))
             values = np.unpackbits(packed.reshape(height, -1), axis=1, count=width)

@@ -40,14 +40,17 @@ def read(path: Path, request: Request) -> Source:
         metadata, tags = tiff_tags.read(file)
         orientation = int(page.tags.valueof("Orientation", 1))
         options = _options(file, page)
-    palette = page.photometric == PHOTOMETRIC.PALETTE
+        noted = file.series[0].shape if file.is_shaped and len(file.series) == 1 else ()
+        palette = page.photometric == PHOTOMETRIC.PALETTE
+        colours = _palette(page.colormap) if palette else None
     samples, grid = 3 if palette else page.samplesperpixel, (page.imagelength, page.imagewidth)
     planar, white = page.axes.startswith("S"), 2 ** int(np.max(page.bitspersample)) - 1
     stretch = page.dtype.kind in "bu" and white < 2**16 and not palette
     dtype = page.dtype if not stretch else np.dtype(np.uint8 if white < 256 else np.uint16)
-    colours = _palette(page.colormap) if palette else None
     dtype = dtype if colours is None else colours.dtype
     shape = array_layout(path, (*stack, *grid, *[samples] * (samples > 1)), dtype).shape
+    if len(noted) > 2 and noted[-1] == 1 and not palette:  # a last axis of 1 leaves no other trace
+        shape = noted
     packed = math.prod(stack) * math.prod(page.shape) * white.bit_length() // 8
     check_stored(path, packed, compression=1 if page.compression == COMPRESSION.NONE else 2**16)
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE and stretch
@@ -67,7 +70,7 @@ def read(path: Path, request: Request) -> Source:
     bands = not alpha and not cmyk and samples not in (1, 3)
     metadata = replace(metadata, cmyk=cmyk, lossy=page.compression in _LOSSY, page_axes=len(stack))
     details = Details(options, tags, planar, inverted)
-    if stack or bands:
+    if stack or bands or len(shape) > 3:
         layout = make_layout(shape, dtype, "volume")
         source = Source(path, layout, decode, metadata=metadata, details=details)
     else:

@@ -1,5 +1,7 @@
 """The tags of a TIFF that describe the picture rather than its storage."""
 
+import errno
+import os
 import struct
 from pathlib import Path
 from typing import Any
@@ -37,7 +39,7 @@ def _copy(file: tifffile.TiffFile, tag: tifffile.TiffTag) -> tuple[Any, ...]:
     """From the stored bytes, since tifffile turns some values into dictionaries."""
     file.filehandle.seek(tag.valueoffset)
     data = file.filehandle.read(min(tag.valuebytecount, file.filehandle.size))
-    repeat, code = tifffile.TIFF.DATA_FORMATS[tag.dtype]
+    repeat, code = tuple(tifffile.TIFF.DATA_FORMATS[tag.dtype])
     if code in "sB":
         return tag.code, tag.dtype, len(data), data, True
     values = struct.unpack(f"{file.byteorder}{tag.count * int(repeat)}{code}", data)
@@ -89,6 +91,10 @@ def write(
     tags += [(code - 1, "Q" if options["bigtiff"] else "I", 1, 0, True) for code in directories]
     with target.open("wb") as stream:
         tifffile.imwrite(stream, data, iccprofile=metadata.icc, extratags=tags, **options)
+    with tifffile.TiffFile(target) as file:  # NumPy's tofile can lose its last write unnoticed
+        last = file.pages[-1]
+        if last.dataoffsets[-1] + last.databytecounts[-1] > file.filehandle.size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     if directories:
         _append_directories(target, directories)
 

@@ -73,7 +73,9 @@ class Banner:
 
 def parse(log: Iterable[str]) -> Banner:
     """Raises ValueError if the log shows no decoded frame."""
-    streams, tags, frame, colour, in_input = [], {}, None, {}, False
+    streams, frame, in_input = [], None, False
+    tags: dict[str, str] = {}
+    colour: dict[str, str] = {}
     for line in log:
         if line.startswith(("[info] Input #0", "[info] Output #", "[info] Stream mapping")):
             in_input = line.startswith("[info] Input")

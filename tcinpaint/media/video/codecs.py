@@ -98,7 +98,7 @@ def _default(
     if container == "AVI" and deep:
         return "ffv1"
     if container == "MOV" and (encoding.lossless or (stays_exact and source.format == "MOV")):
-        return "png" if deep or layout.alpha or stays_exact else "h264"
+        return "png" if deep or channels_of(layout) != 3 or stays_exact else "h264"
     if container == "MOV" and layout.alpha:
         return "prores"
     if was in ("hevc", "prores") and was in _SUITED[container] and not encoding.lossless:

@@ -87,7 +87,7 @@ def _timing(path: Path, banner: Banner) -> Timing:
     timing = timing or _list_times(path, banner, decoded, decoding=True)
     if not timing:
         raise damaged(path, "no frame can be decoded")
-    return _as_steady(timing, banner.rate)
+    return timing
 
 
 def _list_times(
@@ -107,12 +107,12 @@ def _list_times(
 
 def parse_times(lines: Iterable[bytes], *, decoded: bool) -> Timing | None:
     """From framecrc's list. None where the packets can't be trusted to be the frames."""
-    tick, starts, last = Fraction(0), array("q"), (_NO_TIME, 0)
+    tick, starts, last = Fraction(0), array("q"), 0
     for line in lines:
         if line.startswith(b"#tb 0:"):
             tick = Fraction(line[6:].decode().strip())
         elif not line.startswith(b"#"):
-            start, duration = map(int, line.split(b",")[2:4])
+            start, last = map(int, line.split(b",")[2:4])
             marked = re.search(rb"F=0x([0-9A-F]+)", line)
             flags = int(marked[1], 16) if marked else _KEY
             # A clip that was cut without re-encoding can start with frames that are never shown.
@@ -120,36 +120,18 @@ def parse_times(lines: Iterable[bytes], *, decoded: bool) -> Timing | None:
             if not decoded and (start == _NO_TIME or flags & _DISCARD or leading):
                 return None
             starts.append(start)
-            last = max(last, (start, duration))
     if not starts or not tick:
         return None
     ticks = np.sort(np.frombuffer(starts, np.int64))
     steps = np.arange(len(ticks))
     ticks = np.maximum.accumulate(ticks - steps) + steps  # muxers refuse two frames at one time
     usual = int(ticks[-1] - ticks[-2]) if len(ticks) > 1 else max(round(1 / tick / 25), 1)
-    return Timing(array("q", [*ticks, ticks[-1] + (last[1] if last[1] > 0 else usual)]), tick)
-
-
-def _as_steady(timing: Timing, rate: Fraction | None) -> Timing:
-    """Matroska rounds times to milliseconds, and AVI may count in fields: recover the steady rate
-    that they stand for."""
-    ticks = np.asarray(timing.ticks[:-1])
-    steps = np.unique(np.diff(timing.ticks))
-    if not rate or (len(steps) == 1 and timing.tick != Fraction(1, 1000)):
-        return timing
-    period = 1 / rate / timing.tick
-    if period < 4 or np.abs(ticks - ticks[0] - np.arange(len(ticks)) * float(period)).max() >= 1:
-        return timing
-    if abs(timing.ticks[-1] - timing.ticks[-2] - period) > 1:
-        return timing
-    tick = Fraction(1, rate.numerator * (1 if rate.numerator >= 1000 else 1000))
-    first, step = round(int(ticks[0]) * timing.tick / tick), int(1 / rate / tick)
-    return Timing(range(first, first + step * (len(ticks) + 1), step), tick)
+    return Timing(array("q", np.append(ticks, ticks[-1] + (max(last, 0) or usual)).tobytes()), tick)
 
 
 def _frames(source: Source, layout: Layout) -> Iterator[Array]:
     path, banner = source.path, source.details
-    decoder = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(banner.video.codec)
+    decoder = "libvpx" if banner.video.codec == "vp8" else "libvpx-vp9"
     arguments = [
         *(["-c:v", decoder] if banner.has_side_alpha else []),
         *ffmpeg.input_arguments(path),

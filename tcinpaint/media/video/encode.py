@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -52,8 +53,11 @@ class Plan:
         if common.channels_of(layout) == 2:  # ffmpeg has few formats for grey with alpha
             layout = replace(layout, shape=(*layout.grid, 4))
             pictures = (picture[..., [0, 0, 0, 1]] for picture in pictures)
-        rate = 1 / (int(np.median(np.diff(timing.ticks))) * timing.tick)
-        stream = matroska.wrap(pictures, layout.grid[:0:-1], raw_format(layout), timing, rate)
+        steady = _as_steady(timing, self.banner)
+        rate = 1 / (int(np.median(np.diff(steady.ticks))) * steady.tick)
+        stream = matroska.wrap(
+            pictures, (layout.shape[2], layout.shape[1]), raw_format(layout), timing, rate
+        )
         with ffmpeg.running([*self._arguments(), *output]) as run:
             for data in stream:
                 try:
@@ -80,6 +84,12 @@ class Plan:
             arguments += ["-map_metadata:s:0", f"1:s:{self.banner.video.index}"]
         arguments += ["-map", "0:0", "-filter:v:0", self._filters(), *self.codec.options]
         arguments += ["-fps_mode:v:0", "passthrough", "-enc_time_base:v:0", self._time_base()]
+        gaps = np.diff(self.timing.ticks)
+        if self.container in ("MP4", "MOV") and gaps.max() > 2 * gaps.min():
+            arguments += [
+                "-bf:v:0",
+                "0",
+            ]  # with reordered frames, the file would state a wrong length
         if self.banner and self.banner.chroma_location and self.codec.is_yuv:
             arguments += ["-chroma_sample_location:v:0", self.banner.chroma_location]
         for index, (stream, encoder) in enumerate(self.tracks, start=1):
@@ -118,6 +128,9 @@ class Plan:
             matrix = {"bt470bg": "bt470", "bt2020nc": "bt2020"}.get(str(matrix), matrix)
             scale = f"out_color_matrix={matrix}:out_range={colour.get('range', 'tv')}"
             filters = [f"scale={scale}:flags=area+accurate_rnd", f"format={codec.pixel_format}"]
+            if colour.get("range") == "pc" and re.fullmatch(r"yuv4..p", codec.pixel_format):
+                # Straight to 8 bits, ffmpeg centres full-range chroma half a level too low.
+                filters[1:1] = [f"format={codec.pixel_format}12le", "scale=out_range=pc"]
         names = {"range": "range", "space": "colorspace"}
         tags = [
             f"{names.get(name, f'color_{name}')}={colour.get(name, 'unknown')}"
@@ -132,7 +145,7 @@ class Plan:
     def trial(self) -> str | None:
         """Encode one blank frame and the start of each track, to nowhere."""
         blank = np.zeros(self.layout.shape[1:], self.layout.dtype)
-        end = float(max(self.timing.ticks[1] * self.timing.tick, 0)) + 0.1
+        end = max(float(self.timing.ticks[1] * self.timing.tick), 0) + 0.1
         return self.run([blank], ["-to", f"{end:.6f}", f"file:{os.devnull}"])
 
 
@@ -143,8 +156,23 @@ def plan_encoding(path: Path, source: Source, encoding: Encoding) -> Plan:
     layout = capacity.check(path, source)
     codec = codecs.choose(path, container, source, layout, encoding)
     plan = Plan(source, layout, container, codec, common.timing_of(source))
+    if container not in ("MKV", "WebM"):
+        plan = replace(plan, timing=_as_steady(plan.timing, plan.banner))
     others = [s for s in plan.banner.streams if s != plan.banner.video] if plan.banner else []
     return replace(plan, tracks=[(stream, "copy") for stream in others if stream.kind != "Data"])
+
+
+def _as_steady(timing: Timing, banner: Banner | None) -> Timing:
+    """Matroska rounds times to milliseconds: recover the steady rate that they stand for."""
+    if not banner or not banner.rate or timing.tick != Fraction(1, 1000) or banner.rate > 250:
+        return timing
+    ticks, rate = np.asarray(timing.ticks), banner.rate
+    drift = np.abs(ticks - ticks[0] - np.arange(len(ticks)) * float(1000 / rate))
+    if drift[:-1].max() > 1 or drift[-1] > 2:
+        return timing
+    tick = Fraction(1, math.lcm(rate.numerator, 1000))
+    first, step = int(timing.ticks[0] * timing.tick / tick), int(1 / rate / tick)
+    return Timing(range(first, first + step * len(ticks), step), tick)
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:

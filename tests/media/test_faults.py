@@ -1,0 +1,273 @@
+import os
+import shlex
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import time
+import zlib
+from pathlib import Path
+
+import h5py
+import nibabel
+import numpy as np
+import pillow_heif
+import psutil
+import pytest
+import scipy.io
+import tifffile
+from commands import listing, run, save
+from foreign import QUICK, cat, convert, ffmpeg, fill, make_clip, noise, pan, read, said, save_v73
+from PIL import Image
+
+from tcinpaint import TcinpaintError
+from tcinpaint.media import from_array, open_media, prepare_output
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+ROUNDS = int(os.environ.get("TCINPAINT_FUZZ_ROUNDS", "12"))
+STILLS = ["png", "jpg", "tif", "webp", "gif", "bmp", "ppm", "avif", "heic"]
+ANIMATIONS = ["a.png", "a.gif", "a.webp", "a.tif"]
+ARRAYS = ["npy", "npz", "mat", "73.mat", "nii", "nii.gz"]
+CLIPS = ["mp4", "mkv", "webm", "avi"]
+
+
+def make(kind):
+    name, cube = f"in.{kind}", noise((20, 22, 9), "f4")
+    if kind == "heic":
+        pillow_heif.encode("RGB", (64, 48), cat().tobytes(), name)
+    elif kind in STILLS:
+        Image.fromarray(cat()).save(name)
+    elif kind in ANIMATIONS:
+        first, *rest = map(Image.fromarray, pan(4))
+        first.save(name, save_all=True, append_images=rest)
+    elif kind in CLIPS:
+        make_clip(name, "-g 2 -pix_fmt yuv420p" + " -movflags faststart" * (kind == "mp4"))
+    elif kind == "mat":
+        scipy.io.savemat(name, {"X": cube}, do_compression=True)
+    elif kind == "73.mat":
+        save_v73(name, {"X": cube}, compression="gzip")
+    elif kind in ("npy", "npz"):
+        (np.save if kind == "npy" else np.savez_compressed)(name, cube)
+    else:
+        nibabel.Nifti1Image(cube, np.eye(4)).to_filename(name)
+    return Path(name)
+
+
+def assert_short(error, path):
+    assert str(error).startswith(path.name) and "\n" not in str(error) and len(str(error)) < 400
+
+
+@pytest.mark.parametrize("kind", [*STILLS, *ANIMATIONS, *ARRAYS, *CLIPS])
+def test_a_file_that_is_cut_off_is_refused_unless_all_its_data_is_there(kind):
+    path = make(kind)
+    data, whole = path.read_bytes(), read(path)
+    for length in (0, 3, 20, 130, *np.linspace(200, len(data) - 1, ROUNDS // 2, dtype=int)):
+        path.write_bytes(data[:length])
+        try:
+            assert np.array_equal(read(path), whole), length
+        except TcinpaintError as error:
+            assert_short(error, path)
+
+
+@pytest.mark.parametrize("kind", [*STILLS, *ANIMATIONS, *ARRAYS, *CLIPS])
+def test_a_corrupted_file_gives_a_result_or_one_line(kind):
+    path, rng = make(kind), np.random.default_rng(0)
+    data = np.fromfile(path, np.uint8)
+    for attempt in range(ROUNDS // 2 if kind in CLIPS else 2 * ROUNDS):
+        broken = data.copy()
+        places = rng.integers(0, min(len(data), (64, 400, 2000, 10**9)[attempt % 4]), 3)
+        broken[places] = rng.integers(0, 256, 3)
+        broken.tofile(path)
+        try:
+            source = open_media(path, memory_limit=10**8)
+            assert source.read().shape == source.layout.shape
+            convert(source, f"out.{kind}")
+        except TcinpaintError as error:
+            assert_short(error, Path(f"out.{kind}") if str(error).startswith("out") else path)
+
+
+def test_what_is_no_media_is_named():
+    Path("empty.png").touch()
+    Path("page.jpg").write_text("<html>Not found</html>")
+    save("in.png", cat())
+    assert "empty" in fill("empty.png", status=1)
+    assert "not JPEG, despite its name" in fill("page.jpg", status=1)
+    assert "doesn't exist" in fill("in.png -o nowhere/out.png", status=1)
+    assert ".png" in fill("in.png -o out.xyz", status=2)
+    assert listing() == ["empty.png", "in.png", "page.jpg"]
+
+
+@posix
+@pytest.mark.parametrize("stem", ["-é 100%d [x]", "http:a", "concat:a|b", 'it\'s "so"\n'])
+@pytest.mark.parametrize("kind", ["png", "tif", "npy", "73.mat", "nii.gz", "mp4"])
+def test_odd_names_stay_text(stem, kind):
+    path = make(kind).rename(f"{stem}.{kind.upper()}")
+    output = f"{stem}2.{kind.upper()}"
+    run(f"fill --box 0,0,2,2 {QUICK}", f"--output={output}", "--", str(path))
+    assert set(listing()) == {str(path), output} and read(output).shape == read(path).shape
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n",
+        "ffconcat version 1.0\nfile {url}\n",
+        "ffconcat version 1.0\nfile real.mp4\n",
+    ],
+)
+def test_a_playlist_in_disguise_opens_nothing(text):
+    from tcinpaint.media import video
+
+    make_clip("real.mp4")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        playlist = text.format(url=f"http://127.0.0.1:{server.getsockname()[1]}/a.ts")
+        for name in ("in.mp4", "in.m3u8"):
+            for disguise in ("", "\0\0\0\x08free"):
+                Path(name).write_text(disguise + playlist)
+                fill(name, status=1)
+                with pytest.raises(TcinpaintError):  # even past our own check of the content
+                    video.read(Path(name), None)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+def claim_terabytes():
+    side = 999_999
+
+    def patch(name, offset, data):
+        with Path(name).open("r+b") as file:
+            file.seek(offset)
+            file.write(data)
+
+    header = b"IHDR" + struct.pack(">IIBBBBB", side, side, 8, 2, 0, 0, 0)
+    patch(make("png"), 12, header + struct.pack(">I", zlib.crc32(header)))
+    tifffile.imwrite("in.tif", cat(), compression="zlib", metadata=None)
+    with tifffile.TiffFile("in.tif", mode="r+") as file:
+        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            file.pages.first.tags[tag].overwrite(side)
+    with Path("in.npy").open("wb") as file:
+        fields = {"descr": "<f8", "fortran_order": False, "shape": (side, side)}
+        np.lib.format.write_array_header_1_0(file, fields)
+    scipy.io.savemat("in.mat", {"X": np.ones((4, 4))})
+    patch("in.mat", 160, struct.pack("<ii", side, side))
+    with h5py.File(make("73.mat"), "r+") as file:
+        del file["X"]
+        file.create_dataset("X", (side, side), "f8", chunks=(64, 64))
+    patch(make("nii"), 42, struct.pack("<3h", 30000, 30000, 30000))
+    patch(make("bmp"), 18, struct.pack("<ii", side, side))
+    Path("in.ppm").write_text(f"P6 {side} {side} 255 ")
+    return ["in.png", "in.tif", "in.npy", "in.mat", "in.73.mat", "in.nii", "in.bmp", "in.ppm"]
+
+
+def command(line, limit=""):
+    program = f"{shlex.quote(sys.executable)} -c 'from tcinpaint.cli import main; main()' {line}"
+    return ["sh", "-c", f"{limit}\nexec {program}"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_a_header_that_claims_terabytes_is_refused_in_4_gb():
+    names = claim_terabytes()
+    line = command(f"fill {' '.join(names)} --key 0 --jobs 1", "ulimit -v 4000000")
+    done = subprocess.run(line, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    for name in names:
+        assert any(
+            name in text and " GB" in text.replace("TB", "GB") for text in done.stderr.split("\n")
+        )
+
+
+def test_the_limit_is_memory_and_names_its_option():
+    Image.new("1", (16000, 12600)).save("scan.tif", compression="group4")
+    Image.new("1", (16000, 12600)).save("scan.bmp")
+    for name in ("scan.tif", "scan.bmp"):
+        assert open_media(Path(name)).layout.shape == (12600, 16000)
+        message = said(run(f"mask {name} --key 0 -o m.npy --memory-limit 150M", status=1))
+        assert "150 MB" in message and "--memory-limit" in message
+
+
+@posix
+@pytest.mark.parametrize("kind", [*STILLS, *ANIMATIONS, *ARRAYS, *CLIPS])
+def test_a_full_disk_leaves_the_older_output(kind, capfd):
+    import resource
+
+    source, output = open_media(make(kind)), Path(f"out.{kind}")
+    convert(source, output)
+    older, before = output.read_bytes(), listing()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for room in (len(older) // 2, len(older) - 1):
+        prepared = prepare_output(output, source)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            with pytest.raises(TcinpaintError, match="can't write it"):
+                prepared.write(source.slabs())
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert output.read_bytes() == older and listing() == before
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("target", ["out.mp4", "out.gif", "out.npy", "out.mat", "frames"])
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, PermissionError])
+def test_a_fault_of_the_producer_passes_through_and_leaves_nothing(target, fault):
+    source = open_media(make("mp4"))
+
+    def slabs():
+        for slab in source.slabs():
+            yield slab[:3]
+            raise fault
+
+    with pytest.raises(fault):
+        prepare_output(Path(target), source).write(slabs())
+    assert listing() == ["in.mp4"]
+
+
+def test_closing_a_reader_ends_its_ffmpeg():
+    ffmpeg("-f lavfi -i testsrc=s=640x480:d=2 -preset ultrafast in.mp4")
+    before = set(psutil.Process().children())
+    slabs = open_media(Path("in.mp4")).slabs()
+    next(slabs)
+    assert set(psutil.Process().children()) > before
+    slabs.close()
+    assert set(psutil.Process().children()) == before
+
+
+def test_too_few_slabs_make_no_file():
+    with pytest.raises(ValueError, match="3 slices of 48"):
+        prepare_output(Path("out.npy"), from_array(cat())).write([cat()[:3]])
+    assert listing() == []
+
+
+@posix
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_killed_while_writing_nothing_is_left_running_or_half_written(how):
+    ffmpeg("-f lavfi -i testsrc=s=320x240:d=12 -preset ultrafast in.mp4")
+    Path("out.mp4").write_text("older")
+    process = psutil.Popen(command("mask in.mp4 --box 0,0,9,9 -o m.png --damaged out.mp4"))
+    while not (Path("m.png").exists() and len(children := process.children()) == 4):
+        assert process.poll() is None  # until the decoder, the encoder and their guards run
+        time.sleep(0.01)
+    while not list(Path().glob(".*.partial.mp4")):
+        assert process.poll() is None
+        time.sleep(0.01)
+    for child in children:
+        if "ffmpeg" in child.name():
+            child.suspend()  # so that it can't end by noticing a closed pipe
+    process.send_signal(getattr(signal, how))
+    assert children and process.wait(20) in (130, -signal.SIGKILL)
+    alive = psutil.wait_procs(children, timeout=1)[1]
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert Path("out.mp4").read_text() == "older"
+    convert(from_array(pan(2)), "out.mp4")
+    assert not list(Path().glob(".*.partial*"))
+
+
+@posix
+def test_an_output_keeps_its_link_and_its_permissions():
+    save("real.png", cat(5, 5))
+    Path("real.png").chmod(0o640)
+    Path("link.png").symlink_to("real.png")
+    convert(from_array(cat()), "link.png")
+    assert Path("link.png").is_symlink() and Path("real.png").stat().st_mode & 0o777 == 0o640
+    assert np.array_equal(read("real.png"), cat())

@@ -1,0 +1,107 @@
+import contextlib
+from fractions import Fraction
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tcinpaint import UsageError
+from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
+from tcinpaint.masks.spec import Box, Key
+from tcinpaint.media.pictures import exif
+from tcinpaint.media.video import banner
+
+LOG = """\
+[info] Input #0, mov,mp4,m4a,3gp,3g2,mj2, from 'file:/a.mov':
+[info]   Metadata:
+[info]     title           : x
+[info]                     :   Stream #0:7: Audio: mp3
+[info]   Stream #0:0[0x1]: Video: png, rgb24, 20x20, 90k tbr, 90k tbn (attached pic)
+[info]   Stream #0:1[0x2](und): Video: hevc (Main 10) (hvc1 / 0x31637668), yuv420p10le(tv), \
+1920x1080, 29.97 fps, 29.97 tbr, 600 tbn (default)
+[info]   Stream #0:2[0x3](eng): Audio: aac (LC), 44100 Hz, stereo, fltp
+[info] Stream mapping:
+[info]   Stream #0:1 -> #0:0 (hevc (native) -> wrapped_avframe (native))
+[Parsed_showinfo_0 @ 0x7f] [info] n:   0 pts: 0 fmt:yuv420p10le cl:left sar:0/1 s:1080x1920 i:P
+[Parsed_showinfo_0 @ 0x7f] [info] color_range:tv color_space:bt2020nc color_primaries:unknown
+"""
+
+
+@pytest.mark.parametrize(
+    ("parse", "text", "value"),
+    [
+        (parse_key, " 255, 0 ,255", Key((255, 0, 255))),
+        (parse_key, "−9999.5", Key((-9999.5,))),
+        (parse_key, "Magenta", Key((255, 0, 255), named=True)),
+        (parse_box, "20, 12, 140, 40", Box(20, 12, 140, 40)),
+        (parse_box, "1,2,3,4@5-6", Box(1, 2, 3, 4, (5, 6))),
+        (parse_box, "1,2,3,4@5", Box(1, 2, 3, 4, (5, 5))),
+        (parse_fraction, "50 %", 0.5),
+        (parse_fraction, ".25", 0.25),
+    ],
+)
+def test_options_as_people_type_them(parse, text, value):
+    assert parse(text) == value
+
+
+@pytest.mark.parametrize(
+    ("parse", "text", "words"),
+    [
+        (parse_key, "#12", "not a key"),
+        (parse_key, "", "not a key"),
+        (parse_box, "1,2,3", "X,Y,W,H"),
+        (parse_box, "1,2,0,4", "empty"),
+        (parse_box, "1,2,3,4@9-5", "@5-9"),
+        (parse_fraction, "50", "50%"),
+        (parse_fraction, "nan", "between"),
+    ],
+)
+def test_mistakes_are_named(parse, text, words):
+    with pytest.raises(UsageError, match=words):
+        parse(text)
+
+
+@settings(max_examples=400)
+@given(st.text() | st.text("0123456789,.-+@#%efnaı٣ _()"))
+def test_any_text_is_a_value_that_reads_back_or_a_usage_error(text):
+    with contextlib.suppress(UsageError):
+        assert parse_key(text).values
+    with contextlib.suppress(UsageError):
+        assert 0 < parse_fraction(text) < 1
+    with contextlib.suppress(UsageError):
+        assert parse_box(str(box := parse_box(text))) == box
+
+
+def test_the_banner_of_a_phone_clip():
+    found = banner.parse(LOG.splitlines())
+    assert [stream.codec for stream in found.streams] == ["png", "hevc", "aac"]
+    assert (found.video.index, found.width, found.height, found.bits) == (1, 1080, 1920, 10)
+    assert (found.rate, found.aspect) == (Fraction(30000, 1001), None)
+    assert found.colour == {"range": "tv", "space": "bt2020nc"}
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(st.integers(0, len(LOG)), st.integers(0, 9), st.text(max_size=6))))
+def test_any_log_is_a_banner_or_says_what_it_lacks(edits):
+    log = LOG
+    for start, length, text in edits:
+        log = log[:start] + text + log[start + length :]
+    try:
+        found = banner.parse(log.splitlines())
+    except ValueError as error:
+        assert str(error) in ("no frame can be decoded", "it holds no video")
+    else:
+        assert found.video in found.streams and found.bits <= 16
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(st.integers(0, 55), st.integers(0, 255))), st.integers(0, 60))
+def test_any_exif_block_gives_an_orientation(edits, length):
+    block = bytearray.fromhex(
+        "49492a0008000000 0100 120103000100000006000000 1a000000"
+        "0200 010204000100000038000000 020204000100000004000000 00000000 ffd8ffd9"
+    )
+    for place, value in edits:
+        block[place] = value
+    orientation, upright = exif.upright_block(bytes(block[:length]))
+    assert 1 <= orientation <= 8 and exif.upright_block(upright)[0] == 1
