@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.markers import Marker
 from tcinpaint.media import SliceReader, Source, list_media, open_media
+from tcinpaint.media.faults import reading
 
 _PARTNER_ENDINGS = ("_mask", "-mask", ".mask", "")
 _CODEC_NOISE = 8 / 255  # a lossy mask whose whole range is under this share of white is blank
@@ -61,18 +62,26 @@ def open_mask(path: Path, data: Source, *, invert: bool, batch: bool) -> MaskFil
 
 def _partner(folder: Path, data: Path) -> Path:
     """The mask in a folder that shares the data's stem."""
-    here = [p for p in list_media(folder) if not p.samefile(data)]
-    here += [p for p in folder.iterdir() if p.is_dir()]  # the masks of a clip's frames
-    stem = _stem(data)
-    for fold in (str, str.casefold):
-        for ending in _PARTNER_ENDINGS:
-            found = [path for path in here if fold(_stem(path)) == fold(stem + ending)]
-            if len(found) > 1:
-                names = " and ".join(path.name for path in found)
-                raise TcinpaintError(f"{data}: both {names} in {folder} fit its name. Keep one.")
-            if found:
-                return found[0]
+    with reading(folder):
+        by_stem, stem = _index(folder.resolve(), folder.stat().st_mtime_ns), _stem(data)
+    for ending in _PARTNER_ENDINGS:
+        found = [p for p in by_stem.get((stem + ending).casefold(), []) if not p.samefile(data)]
+        found = [p for p in found if _stem(p) == stem + ending] or found
+        if len(found) > 1:
+            names = " and ".join(path.name for path in found)
+            raise TcinpaintError(f"{data}: both {names} in {folder} fit its name. Keep one.")
+        if found:
+            return folder / found[0].name
     raise TcinpaintError(f"{data}: no mask for it in {folder}. Name one {stem} or {stem}_mask.")
+
+
+@lru_cache(maxsize=1)
+def _index(folder: Path, changed: int) -> dict[str, list[Path]]:
+    """Listed once for a whole batch. A folder within may hold the masks of a clip's frames."""
+    by_stem: dict[str, list[Path]] = {}
+    for path in [*list_media(folder), *filter(Path.is_dir, folder.iterdir())]:
+        by_stem.setdefault(_stem(path).casefold(), []).append(path)
+    return by_stem
 
 
 def _stem(path: Path) -> str:

@@ -85,9 +85,12 @@ def _near(data: Array, value: float, tolerance: float) -> Mask:
     if data.dtype.kind == "f":
         with np.errstate(over="ignore"):
             low, high = data.dtype.type(low), data.dtype.type(high)
-    elif math.isfinite(low) and math.isfinite(high):
-        low, high = math.ceil(low), math.floor(high)
-    data = data.view(np.uint8) if data.dtype == bool else data
+    else:
+        data = data.view(np.uint8) if data.dtype == bool else data
+        limits = np.iinfo(data.dtype)
+        if not (low <= limits.max and high >= limits.min):
+            return np.zeros(data.shape, bool)
+        low, high = math.ceil(max(low, limits.min)), math.floor(min(high, limits.max))
     return data == low if low == high else (data >= low) & (data <= high)
 
 

@@ -79,7 +79,8 @@ def _promote(frame: Array, layout: Layout, clip: Layout) -> Array:
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
-    """Frames that came as files keep their names, formats and metadata; others are numbered."""
+    """Frames that came as files keep their names, formats and metadata; others are numbered
+    after their clip, so that several clips can share a folder."""
     layout = as_pictures(source)
     if layout.kind != "video":
         raise UsageError(
@@ -97,7 +98,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         still = replace(layout, kind="photo", shape=layout.shape[1:])
         pictures = [Source(path, still, lambda: iter(()), metadata=source.metadata)] * len(source)
         suffix = ".png" if layout.dtype in (np.uint8, np.uint16) else ".tif"
-        names = [f"{index:06}{suffix}" for index in range(len(source))]
+        names = [f"{source.path.stem}-{index:06}{suffix}" for index in range(len(source))]
 
     def frame_writer(index: int) -> Writer:
         file = path / names[index]

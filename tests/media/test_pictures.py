@@ -374,3 +374,27 @@ def test_heic_without_the_extra_says_how_to_get_it(monkeypatch):
     pillow_heif.encode("RGB", (64, 48), cat().tobytes(), "in.heic")
     monkeypatch.setitem(sys.modules, "pillow_heif", None)
     assert "pip install 'tcinpaint[heif]'" in said(run("fill in.heic --key 0", status=1))
+
+
+def test_bytes_after_the_end_of_a_picture_are_ignored():
+    for suffix in ("gif", "png", "jpg", "webp"):
+        save(f"in.{suffix}", cat())
+        expected = shown(f"in.{suffix}")
+        with Path(f"in.{suffix}").open("ab") as file:
+            file.write(b"signed by a camera")
+        assert np.array_equal(read(f"in.{suffix}"), expected)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_jpeg_of_many_slabs_is_turned_back_whole(orientation, monkeypatch):
+    monkeypatch.setattr("tcinpaint.media.slabs.SLAB_BYTES", 1000)
+    Image.fromarray(cat()).save("in.jpg", exif=exif_block(orientation))
+    convert("in.jpg", "out.jpg")
+    assert np.abs(load("out.jpg").astype(int) - load("in.jpg")).mean() < 0.5
+
+
+def test_16_bit_apng_from_ffmpeg():
+    frames = np.repeat(noise((1, 9, 11, 3), "<u2"), 3, axis=0)
+    frames[1, 4:6, 3:7] = 513  # so that later frames are stored as patches
+    ffmpeg("-f rawvideo -pix_fmt rgb48le -s 11x9 -r 5 -i - -f apng in.png", frames.tobytes())
+    assert np.array_equal(read("in.png"), frames)

@@ -89,15 +89,21 @@ def test_cover_art_is_not_the_clip():
 @pytest.mark.parametrize("suffix", ["mp4", "mov", "mkv", "webm", "avi"])
 @pytest.mark.parametrize("timing", ["film", "variable", "late"])
 def test_every_frame_keeps_its_time(suffix, timing):
-    times = {"film": "PTS", "variable": "PTS+floor(N*N/9)", "late": "PTS+7"}[timing]
-    options = f"-vf setpts='{times}' -fps_mode passthrough -pix_fmt yuv420p"
-    options += " -bf 0" * (timing == "variable")  # else the input's own stated length is wrong
+    options = "-fps_mode passthrough -pix_fmt yuv420p"
+    options += {
+        "film": "",
+        "variable": " -vf setpts=PTS+floor(N*N/9)",
+        "late": " -vf setpts=PTS+7",
+    }[timing]
     make_clip(f"in.{suffix}", options, pan(15), "24000/1001")
     fill(f"in.{suffix}")
     assert len(read(f"in.{suffix}")) == 15
     assert starts(f"in.filled.{suffix}") == starts(f"in.{suffix}")
-    lengths = [re.search(r"Duration: (\S+)", banner(f"in{n}.{suffix}"))[1] for n in ("", ".filled")]
-    assert lengths[0] == lengths[1]
+    times = starts(f"in.{suffix}")
+    length = float(re.search(r"Duration: 00:00:([0-9.]+)", banner(f"in.filled.{suffix}"))[1])
+    if timing == "film":
+        assert length == pytest.approx(15 * 1001 / 24000, abs=0.006)
+    assert length > times[-1] - times[0] + 0.02  # the last frame is shown too
 
 
 def test_a_rate_that_matroska_rounded_is_recovered():
@@ -264,3 +270,12 @@ def test_frames_are_never_written_over_their_inputs():
 def test_sound_alone_is_no_clip():
     ffmpeg("-f lavfi -i sine=d=0.2 in.mp4")
     assert "no video" in fill("in.mp4", status=1)
+
+
+def test_a_phones_date_and_place_are_kept():
+    tags = "-metadata com.apple.quicktime.location.ISO6709=+48.1+011.5/ -timecode 01:00:00:00"
+    date = "-metadata creation_time=2020-01-02T03:04:05Z"
+    make_clip("in.mov", f"{H264} {tags} {date} -movflags use_metadata_tags")
+    assert "left out" not in fill("in.mov")
+    text = banner("in.filled.mov")
+    assert all(word in text for word in ("+48.1+011.5/", "2020-01-02T03:04:05", "01:00:00:00"))

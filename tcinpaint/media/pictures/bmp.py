@@ -9,7 +9,6 @@ import numpy as np
 from tcinpaint.layout import Array
 from tcinpaint.media.faults import check_stored
 from tcinpaint.media.pictures import common, pillow
-from tcinpaint.media.slabs import gather
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _CAPACITY = common.Capacity("BMP", keeps=())
@@ -26,7 +25,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout, dpi = _CAPACITY.check(path, source), source.metadata.dpi or (96, 96)
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
-        image = pillow.to_image(gather(slabs, layout))
+        image = pillow.assemble(slabs, layout)
         if not layout.alpha:
             pillow.save(image, target, "BMP", dpi=dpi)
             return

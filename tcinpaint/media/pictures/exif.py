@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from tcinpaint.layout import Array
 
 PREFIX = b"Exif\0\0"
+ROWS_REVERSED = (3, 4, 7, 8)  # orientations; those over 4 also swap rows and columns
 _ORIENTATION = 274
 _THUMBNAIL_SPANS = ((513, 514), (273, 279))  # the tags of offset and length: JPEG, raw strip
 _SHORT = 3
@@ -20,7 +21,7 @@ def upright(picture: Array, orientation: int) -> Array:
     """A view of the stored picture as viewers show it."""
     if orientation > 4:
         picture = picture.swapaxes(0, 1)
-    rows = -1 if orientation in (3, 4, 7, 8) else 1
+    rows = -1 if orientation in ROWS_REVERSED else 1
     columns = -1 if orientation in (2, 3, 6, 7) else 1
     return picture[::rows, ::columns]
 

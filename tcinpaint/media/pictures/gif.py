@@ -33,10 +33,23 @@ def read(path: Path, request: Request) -> Source:
 
 def _check_whole(path: Path) -> None:
     """Pillow takes a file that is cut between frames for a shorter animation."""
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 4096, 0))
-        if not file.read().rstrip(b"\0\r\n\x1a ").endswith(b";"):
-            raise damaged(path, "it ends early")
+    data = path.read_bytes()
+
+    def palette_bytes(flags: int) -> int:
+        return 6 << (flags & 7) if flags & 128 else 0
+
+    try:
+        place = 13 + palette_bytes(data[10])
+        while (block := chr(data[place])) != ";":
+            if block not in "!,":  # stray bytes between blocks, which viewers skip
+                place += 1
+                continue
+            place += 2 if block == "!" else 11 + palette_bytes(data[place + 9])
+            while data[place]:
+                place += data[place] + 1
+            place += 1
+    except IndexError:
+        raise damaged(path, "it ends early") from None
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:

@@ -12,7 +12,6 @@ from PIL import JpegImagePlugin
 from tcinpaint.layout import Array
 from tcinpaint.media.faults import check_stored
 from tcinpaint.media.pictures import common, exif, pillow
-from tcinpaint.media.slabs import gather
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _CAPACITY = common.Capacity("JPEG", alpha=False, cmyk=True, side=65500)
@@ -68,7 +67,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     options = {name: value for name, value in options.items() if name not in large}
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
-        image = pillow.to_image(exif.as_stored(gather(slabs, layout), turn), cmyk=metadata.cmyk)
+        image = pillow.assemble(slabs, layout, cmyk=metadata.cmyk, orientation=turn)
         pillow.save(image, target, "JPEG", **options)
 
     return Writer(write, [f"the {name.upper()} data is too large for JPEG." for name in large])

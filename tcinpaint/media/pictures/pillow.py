@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Layout
 from tcinpaint.media.faults import check_memory, damaged
 from tcinpaint.media.pictures import common, exif
 from tcinpaint.media.slabs import spans
@@ -110,6 +110,21 @@ def to_image(picture: Array, *, cmyk: bool = False) -> Image.Image:
     if cmyk:
         return Image.frombuffer("CMYK", picture.shape[1::-1], picture, "raw", "CMYK", 0, 1)
     return Image.fromarray(picture)
+
+
+def assemble(
+    slabs: Iterable[Array], layout: Layout, *, cmyk: bool = False, orientation: int = 1
+) -> Image.Image:
+    """One image from upright slabs, turned as it is stored, with no whole array in between."""
+    height, width = layout.grid
+    mode = "CMYK" if cmyk else ("L", "LA", "RGB", "RGBA")[common.channels_of(layout) - 1]
+    image, top = Image.new(mode, (height, width) if orientation > 4 else (width, height), None), 0
+    for slab in slabs:
+        place = height - top - len(slab) if orientation in exif.ROWS_REVERSED else top
+        part = to_image(exif.as_stored(slab, orientation), cmyk=cmyk)
+        image.paste(part, (place, 0) if orientation > 4 else (0, place))
+        top += len(slab)
+    return image
 
 
 def save_options(metadata: Metadata) -> dict[str, Any]:

@@ -21,6 +21,12 @@ from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layou
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG2000, COMPRESSION.WEBP)
 _KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_USUAL_COLOURS = (
+    PHOTOMETRIC.MINISWHITE,
+    PHOTOMETRIC.MINISBLACK,
+    PHOTOMETRIC.RGB,
+    PHOTOMETRIC.SEPARATED,
+)
 _CLASSIC_BYTES = 2**32 - 2**28
 
 
@@ -77,6 +83,8 @@ def read(path: Path, request: Request) -> Source:
         layout = make_layout(shape, dtype, "photo", alpha=alpha)
         turn = orientation if 1 <= orientation <= 8 else 1
         source = common.picture_source(path, layout, decode, metadata, details, turn)
+    if options["photometric"] not in _USUAL_COLOURS:
+        source.warnings = (f"{path}: its colours are not RGB, grey or CMYK; they stay as stored.",)
     source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
     return source
 

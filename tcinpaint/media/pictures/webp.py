@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.pictures import common, pillow
-from tcinpaint.media.slabs import frames, gather
+from tcinpaint.media.slabs import frames
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _CAPACITY = common.Capacity("WebP", clips=True, side=16383)
@@ -47,7 +47,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
         if layout.kind == "photo":
-            image = pillow.to_image(gather(slabs, layout))
+            image = pillow.assemble(slabs, layout)
             pillow.save(image, target, "WEBP", **options, **pillow.save_options(source.metadata))
             return
         with target.open("wb") as file:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
-# Anchored at the start and the exact indent: a title can hold any text, but is indented further.
-_STREAM = re.compile(r"\[info\]   Stream #0:([0-9]{1,6})[^ ]*: (\w+): (\w+)(.*)")
+# Streams in a group (a picture and its timecode) are indented further, and can be listed twice.
+# A title can hold any text, but never at the start of a line.
+_STREAM = re.compile(r"\[info\] +Stream #0:([0-9]{1,6})[^ ]*: (\w+): (\w+)(.*)")
 _SHOWINFO = re.compile(r"\[Parsed_showinfo_[0-9]+ @ [^\]]*\] \[info\] (.*)")
 _FRAME = re.compile(
     r"n: *0 .* fmt:(\w+) (?:cl:(\w+) )?sar:([0-9]{1,10})/([0-9]{1,10}) "
@@ -73,20 +74,22 @@ class Banner:
 
 def parse(log: Iterable[str]) -> Banner:
     """Raises ValueError if the log shows no decoded frame."""
-    streams, frame, in_input = [], None, False
+    frame, in_input = None, False
+    listed: dict[int, Stream] = {}
     tags: dict[str, str] = {}
     colour: dict[str, str] = {}
     for line in log:
         if line.startswith(("[info] Input #0", "[info] Output #", "[info] Stream mapping")):
             in_input = line.startswith("[info] Input")
         elif in_input and (stream := _STREAM.match(line)):
-            streams.append(Stream(int(stream[1]), stream[2], stream[3], stream[4]))
-        elif in_input and (tag := re.match(r"\[info\] {5,7}(\w+) *: (.*)", line)):
+            listed.setdefault(int(stream[1]), Stream(int(stream[1]), *stream.groups()[1:]))
+        elif in_input and (tag := re.match(r"\[info\] {5,9}([\w.]+) *: (.*)", line)):
             tags.setdefault(tag[1].lower(), tag[2])
         elif shown := _SHOWINFO.match(line):
             frame = frame or _FRAME.match(shown[1])
             if shown[1].startswith("color_range") and not colour:
                 colour = dict(_COLOUR.findall(shown[1]))
+    streams = [listed[index] for index in sorted(listed)]
     video = next((s for s in streams if s.kind == "Video" and not s.is_cover), None)
     if not video or not frame:
         raise ValueError("no frame can be decoded" if video else "it holds no video")

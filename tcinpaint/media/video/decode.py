@@ -23,7 +23,7 @@ _LOSSLESS = ("ffv1", "rawvideo", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "p
 # Where a packet is a frame, the times can be listed without decoding.
 _PACKET_IS_FRAME = ("h264", "hevc", "vp9", "av1", "prores", "mjpeg", *_LOSSLESS)
 _CUT_OFF = re.compile(
-    r"ended prematurely|partial file|Packet corrupt|invalid as first byte|exceeds"
+    r"ended prematurely|partial file|Packet corrupt|invalid as first byte|exceeds containing"
 )
 _KEY, _DISCARD = 1, 4
 _NO_TIME = -(2**63)

@@ -185,13 +185,30 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
                 "Try another --codec, or .mkv with --lossless."
             )
         plan = _fit_tracks(plan, warnings)
-    flags = ["-movflags", "+faststart"] if plan.container in ("MP4", "MOV") else []
+    banner, flags = plan.banner, []
+    for stream in banner.streams if banner else ():
+        # Timecodes and chapter titles are data tracks too, but come along as metadata.
+        if stream.kind == "Data" and not re.search(r"\((tmcd|text) /", stream.text):
+            warnings.append(f"data track {stream.index} (sensor readings, say) is left out.")
+    if plan.container in ("MP4", "MOV"):
+        flags = _quicktime_flags(banner.tags if banner else {})
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
         if failure := plan.run(frames(slabs), [*flags, ffmpeg.url(target)]):
             raise OSError(failure)
 
     return Writer(write, warnings, keeps_extras=True, to_yuv=plan.codec.is_yuv)
+
+
+def _quicktime_flags(tags: dict[str, str]) -> list[str]:
+    """The index goes first, for playing over the web. Phones note their place and make under names
+    of their own, which are kept only on request; the brand tags would then be stored twice."""
+    if not any(tag.startswith("com.") for tag in tags):
+        return ["-movflags", "+faststart"]
+    resets = ["major_brand=", "minor_version=", "compatible_brands="]
+    resets.append(f"creation_time={tags.get('creation_time', '').partition(';')[0]}")
+    options = [word for reset in resets for word in ("-metadata", reset)]
+    return ["-movflags", "+faststart+use_metadata_tags", *options]
 
 
 def _fit_tracks(plan: Plan, warnings: list[str]) -> Plan:
