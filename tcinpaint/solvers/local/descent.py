@@ -1,0 +1,108 @@
+"""Conjugate gradients on the missing entries, for any sum of quadratic penalties."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from tcinpaint.layout import Array
+from tcinpaint.solvers.local.canvas import Canvas
+from tcinpaint.solvers.local.compiled import kernel
+
+
+class Penalty(Protocol):
+    """xᵀQx for a positive semi-definite Q. Arrays are flat, and only the gaps' entries matter."""
+
+    def add_product(self, v: Array, out: Array) -> None:
+        """out += Q v"""
+
+    def add_diagonal(self, out: Array) -> None:
+        """out += the diagonal of Q, or something near it"""
+
+
+def descend(canvas: Canvas, penalties: Sequence[Penalty], steps: int) -> float:
+    """Lower the penalties by changing the gaps in place; return the gaps' root-mean-square move."""
+    x, missing = canvas.x.reshape(-1), canvas.missing.reshape(-1)
+    residual, direction, image, scale = (np.zeros(x.size, np.float32) for _ in range(4))
+
+    def each(function: object, *arguments: object) -> float:
+        return sum(canvas.workers.map(lambda runs: function(runs, *arguments), canvas.runs))  # type: ignore[operator]
+
+    for penalty in penalties:
+        penalty.add_diagonal(scale)
+        penalty.add_product(x, image)
+    size = each(_begin, missing, image, scale, residual)
+    floor, turn, moved = 1e-10 * size, 0.0, 0.0
+    for _ in range(steps):
+        if size <= floor:
+            break
+        each(_turn, np.float32(turn), residual, scale, direction, image)
+        for penalty in penalties:
+            penalty.add_product(direction, image)
+        curvature = each(_dot, direction, image)
+        if curvature <= 0:
+            break
+        step = size / curvature
+        moved += step**2 * each(_dot, direction, direction)
+        previous = size
+        size = each(_advance, np.float32(step), direction, image, scale, x, residual)
+        turn = size / previous
+    return float(np.sqrt(moved / max(np.count_nonzero(missing), 1)))
+
+
+@kernel
+def _begin(runs: Array, missing: Array, image: Array, scale: Array, residual: Array) -> float:
+    """Turn the diagonal into a preconditioner, whose zeros hold the known entries still."""
+    size = 0.0
+    for first, end in runs:
+        free, q, s, r = missing[first:end], image[first:end], scale[first:end], residual[first:end]
+        for i in range(len(r)):
+            s[i] = np.float32(free[i] & (s[i] > 0)) / max(s[i], np.float32(1e-20))
+            r[i] = -q[i]
+            size += r[i] * s[i] * r[i]
+    return size
+
+
+@kernel
+def _turn(
+    runs: Array, turn: float, residual: Array, scale: Array, direction: Array, image: Array
+) -> float:
+    for first, end in runs:
+        r, s, d, q = residual[first:end], scale[first:end], direction[first:end], image[first:end]
+        for i in range(len(r)):
+            d[i] = r[i] * s[i] + turn * d[i]
+            q[i] = 0
+    return 0.0
+
+
+@kernel
+def _dot(runs: Array, left: Array, right: Array) -> float:
+    total = 0.0
+    for first, end in runs:
+        a, b, part = left[first:end], right[first:end], np.float32(0)
+        for i in range(len(a)):
+            part += a[i] * b[i]
+        total += part
+    return total
+
+
+@kernel
+def _advance(
+    runs: Array,
+    step: float,
+    direction: Array,
+    image: Array,
+    scale: Array,
+    x: Array,
+    residual: Array,
+) -> float:
+    size = 0.0
+    for first, end in runs:
+        d, q, s = direction[first:end], image[first:end], scale[first:end]
+        here, r, part = x[first:end], residual[first:end], np.float32(0)
+        for i in range(len(r)):
+            here[i] += step * d[i]
+            r[i] -= step * q[i]
+            part += r[i] * s[i] * r[i]
+        size += part
+    return size

@@ -1,0 +1,116 @@
+"""The penalty on groups of similar patches.
+
+Stacked as rows, a group's patches make a matrix of low rank. Lowering its log-det rank by
+reweighted least squares costs each patch p the amount pᵀ(C + εI)⁻¹p, where C is the group's
+covariance under the current fill.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcinpaint.layout import Array
+from tcinpaint.solvers.local.compiled import kernel
+from tcinpaint.solvers.local.window import Window, centre, gather, scatter
+
+_BATCH = 128  # patches in one matrix product: enough for BLAS, and few enough for the cache
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One thread's patches: those of group g are origins[bounds[g]:bounds[g + 1]]."""
+
+    origins: Array
+    bounds: Array
+    precisions: Array
+
+
+class PatchGroups:
+    def __init__(self, window: Window, lanes: list[Lane]) -> None:
+        self.window = window
+        self.lanes = [lane for lane in lanes if len(lane.origins)]
+
+    def add_product(self, v: Array, out: Array) -> None:
+        self._sum(v, out)
+
+    def add_diagonal(self, out: Array) -> None:
+        self._sum(out[:0], out)
+
+    def _sum(self, v: Array, out: Array) -> None:
+        """Each lane adds into a buffer of its own, as long as the stretch that it covers."""
+        window, channels = self.window, self.window.canvas.channels
+
+        def run(lane: Lane) -> tuple[int, Array]:
+            first = int(lane.origins.min()) * channels
+            part = np.zeros((lane.origins.max() + window.span) * channels - first, np.float32)
+            starts = lane.origins * channels - first
+            _multiply(v[first:], starts, lane.bounds, lane.precisions, *window.geometry, part)
+            return first, part
+
+        for first, part in window.canvas.workers.map(run, self.lanes):
+            out[first : first + len(part)] += part
+
+
+def lane_count(work: int, least: int) -> int:
+    """A power of two up to 8, from the amount of work alone and not from the number of threads."""
+    return 1 << min(max(work // least, 1).bit_length() - 1, 3)
+
+
+@kernel
+def _multiply(
+    v: Array, starts: Array, bounds: Array, precisions: Array, rows: Array, run: int, out: Array
+) -> None:
+    """out += Q v; with an empty v, out += the diagonal of Q."""
+    size = precisions.shape[1]
+    patches, images = np.empty((_BATCH, size), np.float32), np.empty((_BATCH, size), np.float32)
+    for group in range(len(precisions)):
+        for first in range(bounds[group], bounds[group + 1], _BATCH):
+            batch = starts[first : min(first + _BATCH, bounds[group + 1])]
+            if len(v):
+                gather(v, batch, rows, run, patches)
+                np.dot(patches[: len(batch)], precisions[group], images[: len(batch)])
+            else:
+                for j in range(size):
+                    images[0, j] = precisions[group, j, j]
+                for i in range(1, len(batch)):
+                    for j in range(size):
+                        images[i, j] = images[0, j]
+            scatter(images, batch, rows, run, out)
+
+
+@kernel
+def whiten(covariance: Array) -> Array:
+    """The lower triangle W with WᵀW = covariance⁻¹, by elimination; `covariance` is overwritten.
+
+    At these sizes LAPACK's factorisation and inversion take several times as long.
+    """
+    size = len(covariance)
+    inverse = np.zeros((size, size), np.float32)
+    least = np.float32(1e-30)
+    for i in range(size):
+        inverse[i, i] = 1
+        least = max(least, np.float32(1e-6) * covariance[i, i])
+    upper, lower, n = covariance.reshape(-1), inverse.reshape(-1), np.uint64(size)
+    for k in range(size):
+        scale = np.float32(1) / np.sqrt(max(covariance[k, k], least))
+        pivot, done = np.uint64(k) * n, np.uint64(min((k + 8) // 8 * 8, size))
+        for j in range(n):
+            upper[pivot + j] *= scale
+            lower[pivot + j] *= scale
+        for i in range(k + 1, size):
+            factor, row = covariance[k, i], np.uint64(i) * n
+            # Whole vectors of eight: the few entries too many are zero or never read.
+            first = np.uint64(i // 8 * 8)
+            for j in range(first, n):
+                upper[row + j] -= factor * upper[pivot + j]
+            for j in range(done):
+                lower[row + j] -= factor * lower[pivot + j]
+    return inverse
+
+
+@kernel
+def invert(covariance: Array, channels: int, out: Array) -> None:
+    """The precision that patches get after their means are taken off."""
+    factor = whiten(covariance)
+    centre(factor, channels)
+    np.dot(factor.T, factor, out)
