@@ -12,7 +12,7 @@ from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import markers
 from tcinpaint.masks.dilate import dilated
 from tcinpaint.masks.files import MaskFile, open_mask
-from tcinpaint.masks.spec import MaskSpec, Unit
+from tcinpaint.masks.spec import Key, MaskSpec, Unit
 from tcinpaint.media import Source
 
 
@@ -80,6 +80,11 @@ class MaskPlan:
         if self.file and self.file.source.is_drawn and missing_fraction > 0.5 and not spec.drop:
             return f"The mask covers over half, and white means missing. {flip} if that is wrong."
         if missing_fraction < 1:
+            if spec.key is not None and not spec.key_tolerance and self._codec_noise:
+                return (
+                    "Compression has shifted its colours, so an exact --key finds only some of "
+                    f"them. Try --key-tolerance {self._codec_noise} --dilate 1."
+                )
             return None
         if spec.key is not None:
             lower = "Lower --key-tolerance" if spec.key_tolerance else "Check the key"
@@ -88,21 +93,29 @@ class MaskPlan:
             return "Mark less: a fill needs some known entries to work from."
         return "Every entry is NaN or infinite."
 
+    @property
+    def _codec_noise(self) -> int:
+        """How far compression scatters a flat colour."""
+        return round(16 / 255 * (self.source.layout.peak or 0)) * self.source.metadata.lossy
+
+    def _why_no_match(self, key: Key) -> str:
+        source, unit = self.source, _key_unit(self.spec, self.source)
+        nearest = markers.nearest_to_key(key, unit, source)
+        start = f"Nothing matches --key {key}"
+        if source.layout.peak == 65535 and not key.named and 0 < max(key.values) <= 255:
+            deep = Key(tuple(value * 257 for value in key.values))
+            if markers.nearest_to_key(deep, unit, source) <= nearest:
+                return f"{start}. In this 16-bit file that colour is --key {deep}."
+        if not math.isfinite(nearest) or nearest <= self.spec.key_tolerance:
+            return f"{start}. Try --unit entry."
+        enough = nearest + self._codec_noise  # the nearest pixel is only the first to match
+        enough = math.ceil(enough) if source.layout.dtype.kind != "f" else enough * 1.01
+        return f"{start}; the nearest value is {nearest:g} away. Try --key-tolerance {enough:g}."
+
     def _why_empty(self) -> str | None:
         spec, source = self.spec, self.source
         if spec.key is not None:
-            nearest = markers.nearest_to_key(spec.key, _key_unit(spec, source), source)
-            if not math.isfinite(nearest) or nearest <= spec.key_tolerance:
-                return f"Nothing matches --key {spec.key}. Try --unit entry."
-            # Compression scatters a flat colour: the nearest pixel is only the first to match.
-            enough = nearest + (
-                16 / 255 * (source.layout.peak or 0) if source.metadata.lossy else 0
-            )
-            enough = math.ceil(enough) if source.layout.dtype.kind != "f" else enough * 1.01
-            return (
-                f"Nothing matches --key {spec.key}; the nearest value is {nearest:g} away. "
-                f"Try --key-tolerance {enough:g}."
-            )
+            return self._why_no_match(spec.key)
         if self.file:
             flip = "leave out" if spec.invert else "add"
             return (

@@ -84,7 +84,8 @@ def input_format(path: Path) -> Format:
 def output_format(path: Path) -> Format:
     """By suffix. A folder, or a name without a suffix, takes a clip's frames."""
     suffix = suffix_of(path)
-    if not suffix or (suffix not in BY_SUFFIX and path.is_dir()):
+    no_format = suffix in ("", ".filled") or suffix[1:].isdecimal()  # shot.filled, take.2
+    if no_format or (suffix not in BY_SUFFIX and path.is_dir()):
         return FRAMES
     if suffix not in BY_SUFFIX:
         usual = " ".join(format.suffixes.split()[0] for format in FORMATS)

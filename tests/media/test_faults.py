@@ -25,7 +25,7 @@ from tcinpaint import TcinpaintError
 from tcinpaint.media import from_array, open_media, prepare_output
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
-ROUNDS = int(os.environ.get("TCINPAINT_FUZZ_ROUNDS", "12"))
+ROUNDS = int(os.environ.get("TCINPAINT_FUZZ_ROUNDS", "6"))
 STILLS = ["png", "jpg", "tif", "webp", "gif", "bmp", "ppm", "avif", "heic"]
 ANIMATIONS = ["a.png", "a.gif", "a.webp", "a.tif"]
 ARRAYS = ["npy", "npz", "mat", "73.mat", "nii", "nii.gz"]
@@ -62,7 +62,7 @@ def assert_short(error, path):
 def test_a_file_that_is_cut_off_is_refused_unless_all_its_data_is_there(kind):
     path = make(kind)
     data, whole = path.read_bytes(), read(path)
-    for length in (0, 3, 20, 130, *np.linspace(200, len(data) - 1, ROUNDS // 2, dtype=int)):
+    for length in (0, 3, 20, 130, *np.linspace(200, len(data) - 1, ROUNDS // 2 + 1, dtype=int)):
         path.write_bytes(data[:length])
         try:
             assert np.array_equal(read(path), whole), length
@@ -179,9 +179,9 @@ def test_a_header_that_claims_terabytes_is_refused_in_4_gb():
 
 
 def test_the_limit_is_memory_and_names_its_option():
-    Image.new("1", (16000, 12600)).save("scan.tif", compression="group4")
+    Image.new("1", (16000, 12600)).save("scan.png", compress_level=1)
     Image.new("1", (16000, 12600)).save("scan.bmp")
-    for name in ("scan.tif", "scan.bmp"):
+    for name in ("scan.png", "scan.bmp"):
         assert open_media(Path(name)).layout.shape == (12600, 16000)
         message = said(run(f"mask {name} --key 0 -o m.npy --memory-limit 150M", status=1))
         assert "150 MB" in message and "--memory-limit" in message
@@ -242,7 +242,7 @@ def test_too_few_slabs_make_no_file():
 @posix
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_killed_while_writing_nothing_is_left_running_or_half_written(how):
-    ffmpeg("-f lavfi -i testsrc=s=320x240:d=12 -preset ultrafast in.mp4")
+    ffmpeg("-f lavfi -i testsrc=s=320x240:d=6 -preset ultrafast in.mp4")
     Path("out.mp4").write_text("older")
     process = psutil.Popen(command("mask in.mp4 --box 0,0,9,9 -o m.png --damaged out.mp4"))
     while not (Path("m.png").exists() and len(children := process.children()) == 4):

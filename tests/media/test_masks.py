@@ -283,3 +283,14 @@ def test_a_preview_tints_what_is_missing_and_nothing_else():
         assert tinted[8:16, 8:40].all() and tinted.sum() == 32 * 8
     run("mask clip.npy --box 8,8,32,8 -o m.npy --preview seen.mp4")
     assert read("seen.mp4").shape == open_media(Path("clip.npy")).layout.shape
+
+
+def test_a_key_in_bytes_on_a_16_bit_scan_is_translated():
+    cv2.imwrite("deep.png", paint([65535] * 3, 900, "u2"))
+    assert "--key 65535" in said(run("mask deep.png --key 255 -o m.png"))
+
+
+def test_an_exact_key_in_a_jpeg_is_doubted():
+    save("in.jpg", np.where(STROKES[..., None], np.uint8(255), cat()))
+    assert "--key-tolerance 16" in said(run("mask in.jpg --key 255 -o m.png"))
+    assert not said(run("mask in.jpg --key 255 --key-tolerance 16 -o m.png"))

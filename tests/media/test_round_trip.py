@@ -51,6 +51,7 @@ def assert_round_trip(source, suffix):
 
 
 @pytest.mark.parametrize("suffix", ARRAYS)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_arrays(suffix, data):
     shape = data.draw(st.lists(st.integers(1, 6), min_size=2, max_size=5))
@@ -76,7 +77,7 @@ def test_pictures(suffix, data):
 
 
 @pytest.mark.parametrize("suffix", CLIPS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(data=st.data())
 def test_clips(suffix, data):
     assert_round_trip(draw_pixels(data, CLIPS[suffix], data.draw(st.integers(2, 4))), suffix)

@@ -17,7 +17,7 @@ from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _CAPACITY = common.Capacity("AVIF", ("uint8", "uint16"), clips=True, side=32768)
 _QUALITY, _SPEED = 90, 8
-_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
+_HIGH_DEPTH, _TWELVE_BITS, _MONOCHROME = 0x40, 0x20, 0x10
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Details:
 
 def read(path: Path, request: Request) -> Source:
     data = path.read_bytes()
-    config = re.search(rb"(?s)av1C\x81.(.)", data)
-    flags = config[1][0] if config else 0
+    configs = b"".join(re.findall(rb"(?s)av1C\x81.(.)", data)) or b"\0"  # colour's, and alpha's
+    flags, grey = configs[0], all(config & _MONOCHROME for config in configs)
     bits = 8 if not flags & _HIGH_DEPTH else 12 if flags & _TWELVE_BITS else 10
     tags = re.search(rb"(?s)colrnclx(.{6})", data)
     primaries, transfer, matrix = struct.unpack(">3H", tags[1]) if tags else (2, 2, 2)
@@ -41,7 +41,7 @@ def read(path: Path, request: Request) -> Source:
         if image.n_frames > 1:
             return pillow.read_animation(path, "AVIF", request, metadata, details)
         if bits == 8:
-            return pillow.read_still(path, image, metadata, details)
+            return pillow.read_still(path, image, metadata, details, grey=grey)
     pixels = common.to_full_range(imagecodecs.avif_decode(data), 2**bits - 1)
     channels = np.atleast_3d(pixels).shape[2]
     layout = common.picture_layout(pixels.shape[:2], channels, np.uint16, alpha=channels in (2, 4))

@@ -41,7 +41,7 @@ def picture_source(
         metadata=replace(
             metadata,
             exif=block,
-            xmp=exif.upright_xmp(metadata.xmp),
+            xmp=exif.upright_xmp(metadata.xmp, turn),
             dpi=metadata.dpi[::-1] if metadata.dpi and turn > 4 else metadata.dpi,
         ),
         details=details,

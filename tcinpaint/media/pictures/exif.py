@@ -50,12 +50,13 @@ def with_orientation(block: bytes, orientation: int) -> bytes:
     return bytes(data)
 
 
-def upright_xmp(packet: bytes | str | None) -> bytes | None:
+def upright_xmp(packet: bytes | str | None, orientation: int) -> bytes | None:
     """XMP repeats the orientation, and can hold thumbnails of its own."""
     if not packet:
         return None
     data = packet.encode() if isinstance(packet, str) else packet
-    data = re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", data)
+    if orientation != 1:
+        data = re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", data)
     return re.sub(rb"(?s)<(xmp|xap):Thumbnails>.*</\1:Thumbnails>", b"", data)
 
 

@@ -54,8 +54,11 @@ def true_mode(image: Image.Image) -> str:
     return base + "A" * image.has_transparency_data
 
 
-def read_still(path: Path, image: Any, metadata: Metadata, details: Any = None) -> Source:
+def read_still(
+    path: Path, image: Any, metadata: Metadata, details: Any = None, *, grey: bool = False
+) -> Source:
     format, mode = "JPEG" if image.format == "MPO" else image.format, true_mode(image)
+    mode = mode.replace("RGB", "L") if grey else mode
     layout = common.picture_layout(image.size[::-1], len(mode), np.uint8, alpha="A" in mode)
 
     def decode() -> Array:
@@ -101,7 +104,9 @@ def read_animation(
                 yield np.ascontiguousarray(frame).reshape(1, *layout.shape[1:])
 
     timing = Timing([0, *accumulate(durations)], Fraction(1, 1000), plays)
-    metadata = replace(metadata, exif=block, xmp=exif.upright_xmp(metadata.xmp), timing=timing)
+    metadata = replace(
+        metadata, exif=block, xmp=exif.upright_xmp(metadata.xmp, turn), timing=timing
+    )
     return Source(path, layout, stream, metadata=metadata, details=details, streams=True)
 
 

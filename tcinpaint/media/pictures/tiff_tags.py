@@ -28,7 +28,7 @@ def read(file: tifffile.TiffFile) -> tuple[Metadata, list[Any]]:
     metadata = Metadata(
         icc=page.tags.valueof(_ICC),
         exif=_read_exif(file),
-        xmp=exif.upright_xmp(page.tags.valueof(_XMP)),
+        xmp=exif.upright_xmp(page.tags.valueof(_XMP), 1),
         dpi=(across * scale, down * scale) if scale and across > 0 and down > 0 else None,
         entry_mask=page.description == common.ENTRY_MASK_NOTE,
     )
