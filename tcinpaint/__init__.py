@@ -11,12 +11,13 @@ from tcinpaint.errors import TcinpaintError, UsageError
 
 if TYPE_CHECKING:
     from tcinpaint.solvers.driver import complete
+    from tcinpaint.solvers.recover import recover
     from tcinpaint.solvers.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Result", "TcinpaintError", "UsageError", "complete"]
+__all__ = ["Result", "TcinpaintError", "UsageError", "complete", "recover"]
 
-_HOMES = {"complete": "solvers.driver", "Result": "solvers.result"}
+_HOMES = {"complete": "solvers.driver", "recover": "solvers.recover", "Result": "solvers.result"}
 
 
 def __getattr__(name: str) -> Any:

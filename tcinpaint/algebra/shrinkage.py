@@ -20,6 +20,16 @@ def soft(values: Array, threshold: float) -> Array:
     return np.maximum(values - threshold, 0)
 
 
+def polar(rank: int) -> Rule:
+    """The leading singular vectors' product UVᴴ, times the threshold."""
+
+    def rule(values: Array, threshold: float) -> Array:
+        # Vectors of values that are only rounding would point anywhere.
+        return threshold * ((np.arange(len(values)) < rank) & (values > 1e-3 * values[0]))
+
+    return rule
+
+
 def leading(rank: int) -> Rule:
     """The projection onto a rank, which takes no notice of the threshold."""
     return lambda values, _: values * (np.arange(len(values)) < rank)
@@ -37,7 +47,7 @@ def spectrum(blocks: Array, smallest: float) -> tuple[Array, Array]:
         double = np.result_type(blocks.dtype, np.float64)
         if blocks.dtype != double:
             return spectrum(blocks.astype(double), smallest)
-        triangle = np.linalg.qr(np.hstack(list(blocks)).conj().T, mode="r")
+        triangle = np.asarray(np.linalg.qr(np.hstack(list(blocks)).conj().T, mode="r"))
         vectors, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
         return values, vectors
     squares, vectors = np.linalg.eigh(gram)

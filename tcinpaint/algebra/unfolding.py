@@ -61,9 +61,38 @@ def mode_unfoldings(shape: tuple[int, ...]) -> list[Unfolding]:
     return [Unfolding(shape, (mode,)) for mode in range(len(shape))]
 
 
-def mode_product(tensor: Array, matrix: Array, mode: int) -> Array:
-    """Multiply every fibre along `mode` by `matrix`."""
-    return np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)
+def train_unfoldings(shape: tuple[int, ...]) -> list[Unfolding]:
+    """The first k axes against the rest."""
+    return [Unfolding(shape, tuple(range(k))) for k in range(1, len(shape))]
+
+
+def circular_unfoldings(shape: tuple[int, ...]) -> list[Unfolding]:
+    """For each axis, the half of the ring of axes that ends in it against the other half."""
+    order = len(shape)
+    arcs = (sorted((last - k) % order for k in range(order // 2)) for last in range(order))
+    return [Unfolding(shape, tuple(arc)) for arc in arcs]
+
+
+def square_unfolding(shape: tuple[int, ...]) -> Unfolding:
+    """The unfolding with the longest short side; of equals, the one on the earliest axes."""
+    rows_of: dict[int, tuple[int, ...]] = {shape[0]: (0,)}  # by their height
+    for axis in range(1, len(shape)):
+        for height, rows in list(rows_of.items()):
+            rows_of.setdefault(height * shape[axis], (*rows, axis))
+    options = (Unfolding(shape, rows) for rows in rows_of.values() if len(rows) < len(shape))
+    return max(options, key=lambda unfolding: min(unfolding.sides))
+
+
+def distinct(unfoldings: Sequence[Unfolding]) -> list[Unfolding]:
+    """Without those that are the transpose of an earlier one."""
+    earlier = [u.rows for u in unfoldings]
+    return [u for k, u in enumerate(unfoldings) if u.columns not in earlier[:k]]
+
+
+def inseparable(unfoldings: Sequence[Unfolding]) -> list[tuple[int, ...]]:
+    """The groups of axes that stand on one side in every unfolding."""
+    sides = [[axis in u.rows for u in unfoldings] for axis in range(len(unfoldings[0].shape))]
+    return sorted({tuple(k for k, other in enumerate(sides) if other == side) for side in sides})
 
 
 def tucker_product(core: Array, factors: Sequence[Array | None]) -> Array:
@@ -83,3 +112,10 @@ def khatri_rao(factors: Sequence[Array]) -> Array:
     for factor in factors[1:]:
         product = (product[:, None] * factor).reshape(len(product) * len(factor), factor.shape[1])
     return product
+
+
+def cp_product(weights: Array, factors: Sequence[Array]) -> Array:
+    """The weighted sum of the outer products of the factors' columns."""
+    shape = [len(factor) for factor in factors]
+    cut = min(range(1, len(shape)), key=lambda k: prod(shape[:k]) + prod(shape[k:]))
+    return ((khatri_rao(factors[:cut]) * weights) @ khatri_rao(factors[cut:]).T).reshape(shape)

@@ -33,6 +33,7 @@ class Solver(ABC):
     # A local method looks only at the neighbourhood of a gap, so data can be tiled for it, and
     # adding a constant to the data adds it to the fill.
     local: ClassVar[bool] = False
+    high_order: ClassVar[bool] = False  # it works in a high-order form unless told otherwise
     max_iter: ClassVar[int] = 1000
 
     def __post_init__(self) -> None:

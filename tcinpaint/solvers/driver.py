@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcinpaint.algebra.forms import Form
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Kind, Mask, guess_kind
 from tcinpaint.solvers import registry
@@ -16,6 +17,7 @@ from tcinpaint.solvers.base import Solver
 from tcinpaint.solvers.loop import drive
 from tcinpaint.solvers.parameters import Spec
 from tcinpaint.solvers.problem import Effort, Problem, default_tolerance, working_type
+from tcinpaint.solvers.reshape import Reshape, choose_form
 from tcinpaint.solvers.result import Progress, Result
 from tcinpaint.solvers.workers import start_workers
 
@@ -37,7 +39,7 @@ def complete(
     tol: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
-    reshape: str | tuple[int, ...] | None = None,
+    reshape: Reshape = None,
     jobs: int | None = None,
     progress: Callable[[Progress], None] | None = None,
     **parameters: Any,
@@ -56,7 +58,8 @@ def complete(
         tol: The relative residual to stop at. The default suits the data's type.
         max_iter: The most iterations to run.
         time_limit: Seconds, after which the iteration under way is the last.
-        reshape: The high-order form to solve in: "none", "auto", "ket" or a shape.
+        reshape: The high-order form to solve in: "none", "auto", "ket" or a shape. By default
+            "auto" for the tensor-ring and tensor-train methods, else "none".
         jobs: Threads; by default one for each core. The result does not depend on it.
         progress: Called after each iteration with its `iteration`, `residual` and `fraction`.
         **parameters: The method's own.
@@ -71,7 +74,9 @@ def complete(
     kind = kind or guess_kind(array.shape)
     solver = check(array.shape, kind, method=method, reshape=reshape, **parameters)
     gaps = _gaps(array, kind, missing, getattr(data, "mask", None))
-    _check_terms(effort, tol=tol, max_iter=max_iter, time_limit=time_limit, jobs=jobs)
+    if effort not in get_args(Effort):
+        raise UsageError(f"effort must be fast, normal or best, not {effort!r}.")
+    check_limits(tol=tol, max_iter=max_iter, time_limit=time_limit, jobs=jobs)
     if not gaps.any():
         return Result(array.copy(), "converged", 0, (), method, solver.parameters, 0.0)
     if gaps.all():
@@ -87,7 +92,12 @@ def complete(
             deadline=math.inf if time_limit is None else started + time_limit,
             workers=workers,
         )
-        result = solve(solver, problem, max_iter, progress)
+        if form := choose_form(array.shape, reshape, solver):
+            result = solve(solver, _lifted(problem, form), max_iter, progress)
+            details = {"reshape": list(form.shape), **result.details}
+            result = replace(result, filled=form.lower(result.filled), details=details)
+        else:
+            result = solve(solver, problem, max_iter, progress)
     return replace(result, method=method, seconds=time.perf_counter() - started)
 
 
@@ -129,7 +139,7 @@ def check(
     kind: Kind,
     *,
     method: str = registry.DEFAULT_METHOD,
-    reshape: str | tuple[int, ...] | None = None,
+    reshape: Reshape = None,
     **parameters: Any,
 ) -> Solver:
     """Refuse what can be refused without the data; return the solver."""
@@ -140,9 +150,9 @@ def check(
         raise UsageError(f"The data needs two or more axes, none empty; its shape is {shape}.")
     if len(shape) not in orders[kind]:
         raise UsageError(f"Data of shape {shape} can't be a {kind}. Read it as a volume.")
-    if reshape not in (None, "none"):
-        raise UsageError("No high-order form is available.")
     solver = registry.build(method, parameters)
+    if form := choose_form(shape, reshape, solver):
+        shape, kind = form.shape, "volume"
     solver.check(shape, kind)
     return solver
 
@@ -155,14 +165,28 @@ def footprint(
     method: str = registry.DEFAULT_METHOD,
     effort: Effort = "normal",
     tol: float | None = None,
-    reshape: str | tuple[int, ...] | None = None,
+    reshape: Reshape = None,
     **parameters: Any,
 ) -> int:
     """An estimate of the bytes that `complete` needs at its peak, beyond its input."""
     solver = registry.build(method, parameters)
     tol = default_tolerance(dtype) if tol is None else tol
     itemsize = 4 if solver.local else working_type(tol).itemsize
-    return int(math.prod(shape) * (solver.copies(shape) * itemsize + dtype.itemsize + 2))
+    plain = dtype.itemsize + 2  # the result and the masks
+    if form := choose_form(shape, reshape, solver):
+        shape, plain = form.shape, 3 * plain
+    return int(math.prod(shape) * (solver.copies(shape) * itemsize + plain))
+
+
+def _lifted(problem: Problem, form: Form) -> Problem:
+    padded = form.padded != form.original
+    return replace(
+        problem,
+        data=form.lift(problem.data, 0),
+        missing=form.lift(problem.missing, True),
+        kind="volume",
+        padding=form.lift(np.zeros(problem.shape, bool), True) if padded else None,
+    )
 
 
 def _in_units_of(solver: Solver, problem: Problem) -> Problem:
@@ -193,9 +217,7 @@ def _gaps(data: Array, kind: Kind, missing: ArrayLike | None, masked: Any) -> Ma
     return gaps
 
 
-def _check_terms(effort: Effort, **limits: float | None) -> None:
-    if effort not in get_args(Effort):
-        raise UsageError(f"effort must be fast, normal or best, not {effort!r}.")
+def check_limits(**limits: float | None) -> None:
     for name, value in limits.items():
         if isinstance(value, str):
             raise UsageError(f"{name} must be a number, not the text {value!r}.")

@@ -39,6 +39,7 @@ class Problem:
     centred: bool = False  # the known entries' mean is taken off too
     deadline: float = math.inf  # on time.perf_counter()
     workers: Workers = field(default_factory=Workers)
+    padding: Mask | None = None  # missing entries that a high-order form added
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,6 +63,10 @@ class Problem:
         """The norm that the missing entries should have. Residuals are relative to it, not to the
         whole array's, or a small scratch in a large picture would count as solved at once."""
         return math.sqrt(np.count_nonzero(self.missing))
+
+    @property
+    def known_share(self) -> float:
+        return 1 - self.gap_norm**2 / self.data.size
 
     def known(self, dtype: Any = None) -> Array:
         """A new dense array of the known entries, with zeros in the gaps."""
@@ -109,14 +114,23 @@ class Problem:
             out[part] = np.where(everywhere or self.missing[part], values, self.data[part])
         return out
 
-    def count_unreached(self, groups: Iterable[tuple[int, ...]]) -> int:
-        """How many entries lie in a slice with nothing known, each group of axes fixing a slice."""
+    def empty_slices(self, groups: Iterable[tuple[int, ...]]) -> Mask:
+        """Where a slice has nothing known, each group of axes fixing a slice. It broadcasts."""
         empty = np.zeros((1,) * self.ndim, bool)
         for group in groups:
             others = tuple(axis for axis in range(self.ndim) if axis not in group)
             if (lost := self.missing.all(others, keepdims=True)).any():
                 empty = empty | lost
-        return int(np.count_nonzero(empty)) * (self.data.size // empty.size)
+        return empty
+
+    def count_unreached(self, groups: Iterable[tuple[int, ...]]) -> int:
+        return self.count(self.empty_slices(groups))
+
+    def count(self, marked: Mask) -> int:
+        """How many of the caller's entries are marked, after broadcasting."""
+        if self.padding is not None:
+            marked = marked & ~self.padding
+        return int(np.count_nonzero(marked)) * (self.data.size // marked.size)
 
     @cached_property
     def units(self) -> tuple[float, float]:

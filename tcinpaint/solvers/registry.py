@@ -15,9 +15,23 @@ _HOMES = {
     "silrtc": "lowrank.liu:SiLRTC",
     "falrtc": "lowrank.liu:FaLRTC",
     "halrtc": "lowrank.liu:HaLRTC",
+    "salm": "lowrank.salm:SALM",
+    "hybrid": "lowrank.hybrid:Hybrid",
+    "ttnn": "lowrank.truncated:TTNN",
+    "ttnn-apgl": "lowrank.truncated:TTNNAPGL",
+    "ltrnnfw": "lowrank.latent.frank_wolfe:LTRNNFW",
     "tucker": "lowrank.factors.solvers:Tucker",
     "parafac": "lowrank.factors.solvers:Parafac",
     "hard-svd": "lowrank.factors.solvers:HardSVD",
+    "unfolding": "lowrank.unfoldings:OneUnfolding",
+    "square": "lowrank.unfoldings:Square",
+    "slicewise": "lowrank.slices:Slicewise",
+    "tnnr": "lowrank.truncated:TNNR",
+    "tnn": "lowrank.slices:TNN",
+    "silrtc-tt": "lowrank.unfoldings:SiLRTCTT",
+    "trnnm": "lowrank.unfoldings:TRNNM",
+    "ffw": "lowrank.latent.frank_wolfe:FFW",
+    "adm-tr": "lowrank.salm:ADMTR",
 }
 
 NAMES = tuple(_HOMES)

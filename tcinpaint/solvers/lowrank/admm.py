@@ -1,55 +1,79 @@
-"""ADMM for a sum of spectral penalties, subject to the known entries.
+"""ADMM for a sum of spectral penalties, subject to what is known.
 
-This is Algorithm 4 of Liu et al. with scaled duals Uᵢ = Yᵢ/ρ and thresholds αᵢ/ρ. Methods that
-differ in their unfoldings or their shrinkage rule differ only in the `terms` that they pass.
+This is Algorithm 4 of Liu et al. with scaled duals Uᵢ = Yᵢ/ρ and thresholds αᵢ/ρ. Methods differ
+only in their terms, their constraint and their schedule for ρ.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from tcinpaint.algebra.shrinkage import Rule, shrink, soft
-from tcinpaint.algebra.unfolding import Unfolding
 from tcinpaint.layout import Array
 from tcinpaint.solvers.base import Step
+from tcinpaint.solvers.lowrank.terms import Penalised, Term
+from tcinpaint.solvers.parameters import parameter
 from tcinpaint.solvers.problem import Problem
-from tcinpaint.solvers.workers import chunks
+from tcinpaint.solvers.workers import Workers, chunks
 
-# term(tensor, 1/ρ, out) writes the proximal point of one penalty to out.
-Term = Callable[[Array, float, Array], object]
+# The factor for ρ, given the estimate's distance from its low-rank copies and its last move.
+Schedule = Callable[[float, float], float]
 
 # ρ rises while the estimate moves by less than this share of its distance from the low-rank copies.
 _BALANCE = 0.5
 _FASTEST_GROWTH = 2.0
 
 
-def nuclear_terms(
-    unfoldings: Sequence[Unfolding], weights: Sequence[float], rule: Rule = soft
-) -> list[Term]:
-    """A term for each unfolding, with the weights scaled to a largest of 1."""
+def balance(gap: float, change: float) -> float:
+    wanted = _BALANCE * gap / change if change else _FASTEST_GROWTH
+    return min(max(wanted, 1.0), _FASTEST_GROWTH)
 
-    def term(unfolding: Unfolding, weight: float, x: Array, threshold: float, out: Array) -> Array:
-        return shrink(x, unfolding, weight * threshold, out, rule)
 
-    return [partial(term, u, w / max(weights)) for u, w in zip(unfoldings, weights, strict=True)]
+@dataclass(eq=False)
+class Constraint(ABC):
+    """What ties the estimate `x` to the data."""
+
+    x: Array
+    parts: list[slice]  # runs of the first axis that `restrict` can treat apart
+    scale: float  # of the residuals
+    workers: Workers
+
+    @abstractmethod
+    def restrict(self, step: Array, part: slice, threshold: float) -> float:
+        """Turn the move that the terms ask of `x[part]` into one that the data allows.
+
+        Returns the squared misfit that is left, if it should count as infeasibility.
+        """
+
+
+class Known(Constraint):
+    """The known entries stay as they are."""
+
+    def __init__(self, problem: Problem, start: Array | None = None) -> None:
+        x = problem.start() if start is None else start.copy()
+        super().__init__(x, chunks(problem.shape), problem.gap_norm, problem.workers)
+        self.missing = problem.missing
+
+    def restrict(self, step: Array, part: slice, threshold: float) -> float:
+        step *= self.missing[part]
+        return 0.0
 
 
 def admm(
-    problem: Problem,
+    constraint: Constraint,
     terms: Sequence[Term],
     threshold: float,
     relaxation: float = 1.0,
-    growth: float | None = None,
-    start: Array | None = None,
+    schedule: Schedule = balance,
 ) -> Iterator[Step]:
-    """Iterate from a first threshold of `threshold` ‖X‖; ρ adapts unless `growth` is given."""
-    x = problem.start() if start is None else start
+    """Iterate from a first threshold of `threshold` ‖X‖."""
+    x, workers = constraint.x, constraint.workers
     size = float(np.linalg.norm(x)) or 1.0
     threshold *= size
     duals = [np.zeros_like(x) for _ in terms]  # Uᵢ, or X + Uᵢ between `split` and `update`
     lows = [np.empty_like(x) for _ in terms]  # Mᵢ
-    parts = chunks(x.shape)
     gain = 1.0
 
     def split(term: Term, dual: Array, low: Array) -> None:
@@ -71,19 +95,55 @@ def admm(
             dual -= here
             dual -= low
             step -= dual
-        step *= problem.missing[part]
         step *= 1 / len(terms)
+        misfit = constraint.restrict(step, part, threshold)
         here += step
         for dual in duals:
             dual[part] += step
-        return gap / len(terms), float(np.vdot(step, step))
+        return gap / len(terms) + misfit, float(np.vdot(step, step))
 
     while True:
-        problem.workers.map(split, terms, duals, lows)
-        gap, change = map(float, np.sqrt(np.sum(problem.workers.map(update, parts), 0)))
-        yield Step(x, max(gap, change) / problem.gap_norm)
-        wanted = _BALANCE * gap / change if change else _FASTEST_GROWTH
-        gain = growth or min(max(wanted, 1.0), _FASTEST_GROWTH)
-        if threshold < 1e-14 * size:  # nothing but rounding is left to shrink
-            gain = 1.0
+        workers.map(split, terms, duals, lows)
+        squares = np.sum(workers.map(update, constraint.parts), 0)
+        gap, change = (float(norm) / constraint.scale for norm in np.sqrt(squares))
+        yield Step(x, max(gap, change))
+        # Below the floor, nothing but rounding is left to shrink.
+        gain = schedule(gap, change) if threshold > 1e-14 * size else 1.0
         threshold /= gain
+
+
+def first_threshold() -> float | None:
+    help = (
+        "The first shrinkage threshold (one over the penalty) as a share of the data's norm. "
+        "By default from 0.01 to 0.2: higher for a tighter tolerance."
+    )
+    return parameter(None, float, help, low=0, above=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByAdmm(Penalised):
+    threshold: float | None = first_threshold()
+    growth: float | None = parameter(
+        None,
+        float,
+        "A fixed factor for ρ at each step, as in the papers; it stalls unless the first threshold "
+        "is near 1. By default ρ follows the residuals.",
+        low=1,
+        high=10,
+    )
+    relaxation: float = parameter(
+        1.6, float, "Over-relaxation. 1 is the papers' step.", low=1, high=1.9
+    )
+
+    def resolve(self, problem: Problem) -> Self:
+        return replace(super().resolve(problem), threshold=self.threshold or self.opening(problem))
+
+    def iterate(self, problem: Problem) -> Iterator[Step]:
+        return self.run(problem, self.terms(problem), None)
+
+    def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
+        threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
+        return admm(Known(problem, start), terms, threshold, self.relaxation, self.schedule)
+
+    def schedule(self, gap: float, change: float) -> float:
+        return self.growth or balance(gap, change)

@@ -14,7 +14,13 @@ import numpy as np
 from numpy.random import Generator
 
 from tcinpaint.algebra.shrinkage import leading, shrink
-from tcinpaint.algebra.unfolding import Unfolding, khatri_rao, mode_unfoldings, tucker_product
+from tcinpaint.algebra.unfolding import (
+    Unfolding,
+    cp_product,
+    khatri_rao,
+    mode_unfoldings,
+    tucker_product,
+)
 from tcinpaint.layout import Array
 from tcinpaint.solvers.lowrank.factors.entries import Entries
 
@@ -131,10 +137,7 @@ class ParafacModel(Model):
         return self.weights.shape
 
     def expand(self) -> Array:
-        shape = [len(factor) for factor in self.factors]
-        cut = min(range(1, len(shape)), key=lambda k: prod(shape[:k]) + prod(shape[k:]))
-        left, right = khatri_rao(self.factors[:cut]), khatri_rao(self.factors[cut:])
-        return ((left * self.weights) @ right.T).reshape(shape)
+        return cp_product(self.weights, self.factors)
 
     def grown(self, entries: Entries, rank: Rank, rng: Generator) -> Self:
         extra = rank[0] - self.rank[0]

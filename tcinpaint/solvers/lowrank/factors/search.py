@@ -121,9 +121,11 @@ def probe(problem: Problem, family: type[Model], budget: float = 2e8) -> Fit:
     Evenly spaced slices of a low-rank tensor make one of no higher rank, so a large array is
     thinned to some 30,000 known entries. Only the fit's rank and error describe the whole.
     """
-    share = 1 - np.count_nonzero(problem.missing) / problem.missing.size
     side = max(problem.shape)
-    while prod(min(side, n) for n in problem.shape) > min(30_000 / share, 2e6) and side > 4:
+    while (
+        prod(min(side, n) for n in problem.shape) > min(30_000 / problem.known_share, 2e6)
+        and side > 4
+    ):
         side = int(side * 0.95)
     grid = np.ix_(*(np.linspace(0, n - 1, min(side, n)).astype(int) for n in problem.shape))
     sample = replace(problem, data=problem.data[grid], missing=problem.missing[grid], centred=False)
