@@ -1,0 +1,170 @@
+"""`tcinpaint bench`"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tcinpaint.cli import options
+from tcinpaint.cli.group import exit_status, show_error
+from tcinpaint.cli.values import PATH, Parsed
+from tcinpaint.errors import UsageError
+from tcinpaint.masks.parse import parse_fraction
+from tcinpaint.masks.spec import MaskSpec, Unit
+from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring
+from tcinpaint.solvers import registry
+
+if TYPE_CHECKING:
+    from tcinpaint.reports.bench import Cell
+    from tcinpaint.solvers.problem import Effort
+
+
+def _listed(name: str, parse: Callable[[str], Any], metavar: str, help: str) -> options.Decorator:
+    """An option that takes a list with commas between, or several times."""
+
+    def joined(_context: object, _option: object, lists: Iterable[list[Any]]) -> list[Any]:
+        return list(dict.fromkeys(item for items in lists for item in items))
+
+    values = Parsed(name, lambda text: [parse(item) for item in text.split(",")])
+    return click.option(
+        f"--{name}", type=values, multiple=True, callback=joined, metavar=metavar, help=help
+    )
+
+
+def _method_name(text: str) -> str:
+    return "all" if text.strip().lower() == "all" else registry.canonical(text)
+
+
+def _spec(invert: bool, unit: Unit | None, seed: int) -> MaskSpec:
+    return MaskSpec(invert=invert, unit=unit, seed=seed)
+
+
+def _common(
+    effort: Effort, tol: float | None, max_iter: int | None, time_limit: float | None
+) -> Method:
+    return Method("", {}, effort, tol, max_iter, time_limit)
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+@_listed(
+    "method",
+    _method_name,
+    "NAME,...",
+    f"The methods to compare, or all.  [default: {registry.DEFAULT_METHOD}]",
+)
+@_listed(
+    "drop",
+    parse_fraction,
+    "FRACTION,...",
+    "The shares to hide at random.  [default: 0.5, unless there is a --mask]",
+)
+@click.option(
+    "--mask",
+    "masks",
+    type=PATH,
+    multiple=True,
+    help="Hide what this mask marks, in rows of its own. Repeatable.",
+)
+@options.bundle("spec", _spec, options.invert_mask, options.unit, options.seed)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 10_000),
+    default=1,
+    metavar="N",
+    help="Repeat each --drop with N masks, from --seed up.  [default: 1]",
+)
+@click.option(
+    "--param",
+    multiple=True,
+    metavar="[METHOD.]KEY=VALUE",
+    help="A parameter of every method that has it, or of the one named. Repeatable.",
+)
+@_listed(
+    "reshape",
+    lambda text: text.strip().lower(),
+    "FORM,...",
+    "The high-order forms to compare: none, auto, ket or AxBxC. Default: each method's own.",
+)
+@options.bundle("common", _common, *options.solve_options[1:5])
+@options.bundle(
+    "scoring",
+    Scoring,
+    click.option(
+        "--truth",
+        type=PATH,
+        help="Score against this file, or a folder paired by name, where the inputs are noisy.",
+    ),
+    options.peak,
+)
+@click.option(
+    "--report", type=PATH, help="Also write the table: .csv, .md, or .json with each run."
+)
+@options.as_json
+@options.reading_options
+@options.resource_options
+@options.quiet
+@options.verbose
+def bench(
+    inputs: tuple[Path, ...],
+    method: list[str],
+    drop: list[float],
+    masks: tuple[Path, ...],
+    spec: MaskSpec,
+    seeds: int,
+    param: tuple[str, ...],
+    reshape: list[str],
+    common: Method,
+    scoring: Scoring,
+    report: Path | None,
+    as_json: bool,
+    reading: Reading,
+    resources: Resources,
+    quiet: bool,
+    verbose: bool,
+) -> None:
+    """Compare methods on the same inputs and masks.
+
+    The inputs are clean. Each row gives the mean and standard deviation over the seeds. A run that
+    fails is reported, and the rest go on. Runs share the cores: use --jobs 1 for times to quote.
+
+    \b
+      tcinpaint bench photos/ --method halrtc,tnn,ttnn --drop 0.5,0.9 --seeds 3
+      tcinpaint bench scan.mat --method ltrnnfw --reshape none,auto --drop 0.9 --report scan.csv
+    """
+    from tcinpaint.cli.display import watching
+    from tcinpaint.pipeline import bench as grid
+    from tcinpaint.reports import bench as tables
+
+    if spec.invert and not masks:
+        raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
+    names = list(registry.NAMES) if "all" in method else method or [registry.DEFAULT_METHOD]
+    damage = grid.damages(spec, masks, drop or ([] if masks else [0.5]), seeds)
+    methods = grid.methods(names, param, common)
+    planned = grid.plan(inputs, damage, methods, reshape or [None], reading, scoring, report)
+    if report:
+        tables.check_report(report)
+    jobs = [job for cell in planned for job in cell.jobs]
+    with watching(jobs, quiet=quiet, verbose=verbose) as watcher:
+        cells = grid.run(planned, resources, watcher)
+    if as_json:
+        for cell in cells:
+            click.echo(json.dumps(cell.as_dict(), allow_nan=False))
+    elif not quiet:
+        click.echo(tables.as_text(cells))
+    if report:
+        tables.write_report(report, cells)
+    _exit_on_failure(cells)
+
+
+def _exit_on_failure(cells: list[Cell]) -> None:
+    runs = [(cell.label, run) for cell in cells for run in cell.runs]
+    failures = {f"{label}: {run.error}": run.cause for label, run in runs if run.error}
+    for message, cause in failures.items():
+        show_error(message, cause)
+    if failures:
+        click.get_current_context().exit(min(exit_status(run.cause) for _, run in runs))
