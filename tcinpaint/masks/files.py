@@ -42,7 +42,7 @@ class MaskFile:
 def open_mask(path: Path, data: Source, *, invert: bool, batch: bool) -> MaskFile:
     if path.is_dir() and (batch or data.layout.kind == "photo"):
         path = _partner(path, data.path)
-    source = open_media(path, as_mask=True)
+    source = open_media(path, memory_limit=data.memory_limit, as_mask=True)
     shape, coloured = _fit(source, data)
     strokes = _stroke_rule(source, coloured)
     # An array as large as a picture with alpha has one channel more than can be missing.

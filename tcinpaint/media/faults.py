@@ -1,13 +1,10 @@
 """Turning whatever goes wrong with a file into one short message."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError, UsageError
-
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @contextmanager
@@ -26,7 +23,7 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise TcinpaintError(f"{path}: no permission to read it.") from error
     except Exception as error:
-        raise damaged(path, cause(error)) from error
+        raise undecodable(path, cause(error)) from error
 
 
 def cause(error: BaseException) -> str:
@@ -37,6 +34,14 @@ def cause(error: BaseException) -> str:
 
 def damaged(path: Path, why: str) -> TcinpaintError:
     return TcinpaintError(f"{path}: the file is damaged or cut off ({why}). Get a sound copy.")
+
+
+def undecodable(path: Path, why: str) -> TcinpaintError:
+    """A decoder gave up, which doesn't tell damage from a feature that it lacks."""
+    return TcinpaintError(
+        f"{path}: the file is damaged, cut off or of a rare kind ({why}). "
+        "Get a sound copy, or convert it."
+    )
 
 
 def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
@@ -50,27 +55,11 @@ def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
 
 def check_memory(path: Path, needed: int, limit: int | None) -> None:
     """Refuse what must be held at once and can't be, before any of it is allocated."""
-    limit = limit or _machine_memory()
-    if needed > limit:
+    if limit and needed > limit:
         raise TcinpaintError(
             f"{path}: its header asks for {in_units(needed)} at once, over the memory limit of "
             f"{in_units(limit)}. If the file is sound, raise --memory-limit."
         )
-
-
-def _machine_memory() -> int:
-    try:
-        import resource
-    except ImportError:  # Windows
-        import psutil
-
-        return int(psutil.virtual_memory().total)
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for name in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(name).read_text()))
-    return min(limit for limit in limits if limit > 0)
 
 
 def in_units(size: float) -> str:

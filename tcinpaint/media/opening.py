@@ -61,6 +61,7 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
             f"{source.path}: its shape is {layout.shape}. Filling needs 2 or more axes, none empty."
         )
     check_memory(source.path, (slice_bytes if source.streams else nbytes)(layout), memory_limit)
+    source.memory_limit = memory_limit
     if kind is None or kind == layout.kind:
         return source
     if kind != "volume" and len(layout.shape) - _AXES[kind].count(",") not in (0, 1):

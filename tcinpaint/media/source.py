@@ -86,6 +86,7 @@ class Source:
     streams: bool = False
     is_drawn: bool = False  # pixels of a picture or a clip, rather than an array's numbers
     warnings: tuple[str, ...] = ()
+    memory_limit: int | None = None  # that it was opened under; its mask gets the same
     exact_yuv: bool = False  # see Output.align
     _whole: Array | None = field(default=None, init=False, repr=False)
 

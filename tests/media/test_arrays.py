@@ -192,6 +192,14 @@ def test_nifti_keeps_its_header_affine_and_scaling(name, kind, stored, order):
     assert_kept(after.get_fdata(), before.get_fdata())
 
 
+def test_nifti_data_follows_a_header_that_gives_no_offset():
+    nibabel.Nifti1Image(CUBE, np.eye(4)).to_filename("in.nii")
+    data = bytearray(Path("in.nii").read_bytes())
+    data[108:112] = bytes(4)
+    Path("in.nii").write_bytes(data)
+    assert np.array_equal(read("in.nii"), CUBE)
+
+
 def test_a_new_nifti_file_is_read_by_nibabel():
     convert(from_array(CUBE), "out.nii.gz")
     assert np.array_equal(nibabel.load("out.nii.gz").get_fdata(), CUBE)

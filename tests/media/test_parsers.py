@@ -10,6 +10,7 @@ from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import Box, Key
 from tcinpaint.media.pictures import exif
 from tcinpaint.media.video import banner
+from tcinpaint.solvers import registry
 
 LOG = """\
 [info] Input #0, mov,mp4,m4a,3gp,3g2,mj2, from 'file:/a.mov':
@@ -24,6 +25,9 @@ LOG = """\
 [info]   Stream #0:1 -> #0:0 (hevc (native) -> wrapped_avframe (native))
 [Parsed_showinfo_0 @ 0x7f] [info] n:   0 pts: 0 fmt:yuv420p10le cl:left sar:0/1 s:1080x1920 i:P
 [Parsed_showinfo_0 @ 0x7f] [info] color_range:tv color_space:bt2020nc color_primaries:unknown
+[Parsed_showinfo_0 @ 0x7f] [info]   side data - Dolby Vision RPU Data: size 193
+[Parsed_showinfo_0 @ 0x7f] [info]   side data - Mastering display metadata: r(0.6800,0.3200) \
+g(0.2650,0.6900) b(0.1500 0.0600) wp(0.3127, 0.3290) min_luminance=0.0050, max_luminance=1000.0
 """
 
 
@@ -72,12 +76,26 @@ def test_any_text_is_a_value_that_reads_back_or_a_usage_error(text):
         assert parse_box(str(box := parse_box(text))) == box
 
 
+@settings(max_examples=200)
+@given(
+    st.sampled_from(registry.NAMES),
+    st.data(),
+    st.text(max_size=8) | st.text("0123456789,.-+ex٣ _nafi", max_size=8) | st.just("9" * 5000),
+)
+def test_any_parameter_is_a_value_that_the_method_takes_or_a_usage_error(name, data, text):
+    key = data.draw(st.sampled_from([*registry.lookup(name).specs(), "", text]))
+    with contextlib.suppress(UsageError):
+        values = registry.parse_parameters(name, [f"{key}={text}"])
+        assert values.items() <= registry.build(name, values).parameters.items()
+
+
 def test_the_banner_of_a_phone_clip():
     found = banner.parse(LOG.splitlines())
     assert [stream.codec for stream in found.streams] == ["png", "hevc", "aac"]
     assert (found.video.index, found.width, found.height, found.bits) == (1, 1080, 1920, 10)
     assert (found.rate, found.aspect) == (Fraction(30000, 1001), None)
     assert found.colour == {"range": "tv", "space": "bt2020nc"}
+    assert found.dynamic_hdr and found.display.endswith("WP(15635,16450)L(10000000,50)")
 
 
 @settings(max_examples=300)

@@ -398,3 +398,53 @@ def test_16_bit_apng_from_ffmpeg():
     frames[1, 4:6, 3:7] = 513  # so that later frames are stored as patches
     ffmpeg("-f rawvideo -pix_fmt rgb48le -s 11x9 -r 5 -i - -f apng in.png", frames.tobytes())
     assert np.array_equal(read("in.png"), frames)
+
+
+@pytest.mark.parametrize("options", ["", "--quality 90"])
+def test_a_progressive_jpeg_of_pure_grain_can_be_written(options, monkeypatch):
+    monkeypatch.setattr("PIL.ImageFile.MAXBLOCK", 65536)
+    settings = {
+        cv2.IMWRITE_JPEG_QUALITY: 100,
+        cv2.IMWRITE_JPEG_PROGRESSIVE: 1,
+        cv2.IMWRITE_JPEG_SAMPLING_FACTOR: cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444,
+    }
+    cv2.imwrite("in.jpg", noise((300, 300, 3), "u1"), [n for s in settings.items() for n in s])
+    fill(f"in.jpg {options}")
+    assert Image.open("in.filled.jpg").info["progressive"]
+
+
+@pytest.mark.parametrize("orientation", [3, 6, 7])
+def test_a_turned_stack_of_pages_is_shown_as_before(orientation):
+    def pages(name):
+        with Image.open(name) as image:  # Pillow turns a TIFF's page as it loads it
+            return np.stack([np.asarray(page) for page in ImageSequence.Iterator(image)])
+
+    tags = [(274, "H", 1, orientation, False)]
+    tifffile.imwrite("in.tif", pan(2), photometric="rgb", compression="zlib", extratags=tags)
+    assert np.array_equal(read("in.tif"), pages("in.tif"))
+    fill("in.tif")
+    assert_kept(pages("in.filled.tif"), pages("in.tif"), frames=True)
+    assert np.array_equal(tifffile.imread("in.filled.tif"), pages("in.filled.tif"))
+
+
+def test_tiff_alpha_beside_a_palette_or_an_inverted_grey():
+    samples = noise((9, 11, 2), "u1")
+    colours = noise((3, 256), "u1")
+    tifffile.imwrite("grey.tif", samples, photometric="miniswhite", extrasamples=["unassalpha"])
+    assert np.array_equal(read("grey.tif"), samples ^ np.uint8([255, 0]))
+    fill("grey.tif")
+    assert_kept(tifffile.imread("grey.filled.tif"), samples)
+    indexed = Image.frombytes("PA", (11, 9), samples.tobytes())
+    indexed.putpalette(colours.T.tobytes())
+    indexed.save("palette.tif")
+    fill("palette.tif")
+    expected = np.dstack([colours.T[samples[..., 0]], samples[..., 1]])
+    assert_kept(load("palette.filled.tif"), expected)
+
+
+def test_premultiplied_alpha_stays_so_or_is_named():
+    tifffile.imwrite("in.tif", noise((9, 11, 4), "u1"), extrasamples=["assocalpha"])
+    assert "premultiplied" not in fill("in.tif")
+    with tifffile.TiffFile("in.filled.tif") as file:
+        assert file.pages.first.extrasamples == (tifffile.EXTRASAMPLE.ASSOCALPHA,)
+    assert "premultiplied" in fill("in.tif -o out.png")

@@ -283,3 +283,15 @@ def test_a_phones_date_and_place_are_kept():
     assert "left out" not in fill("in.mov")
     text = banner("in.filled.mov")
     assert all(word in text for word in ("+48.1+011.5/", "2020-01-02T03:04:05", "01:00:00:00"))
+
+
+@pytest.mark.parametrize("codec", ["hevc", "h264", "vp9"])
+def test_hdr10_mastering_data_is_kept_or_its_loss_is_named(codec):
+    display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+    parameters = f"log-level=error:master-display={display}:max-cll=1000,400"
+    make_clip("in.mp4", f"-pix_fmt yuv420p10le -c:v libx265 -x265-params {parameters}", pan(2))
+    warnings = convert("in.mp4", "out.mp4", Encoding(codec=codec))
+    logs = [ffmpeg(f"-i {n}.mp4 -vf showinfo -f null -", level="info") for n in ("in", "out")]
+    old, new = (set(re.findall(r"side data - ((?:Mastering|Content).*)", log)) for log in logs)
+    assert len(old) == 2
+    assert (new, len(warnings)) == ((set(), 1) if codec == "vp9" else (old, 0))

@@ -45,7 +45,8 @@ def read(path: Path, request: Request) -> Source:
             header = nibabel.Nifti2Header(start, check=False)
         else:
             raise TcinpaintError(f"{path}: this gzip file is not NIfTI. Unpack it first.")
-        stored, offset = header.get_data_dtype(), header.get_data_offset()
+        stored = header.get_data_dtype()
+        offset = header.get_data_offset() or header.single_vox_offset  # some writers leave it 0
         shape = common.array_layout(path, header.get_data_shape(), stored).shape
         if offset < header.single_vox_offset:
             raise damaged(path, "its data starts inside its header")

@@ -29,15 +29,17 @@ def picture_source(
     details: Any = None,
     orientation: int | None = None,
 ) -> Source:
-    """A still picture as viewers show it. The layout, the decoder and the metadata are as stored;
-    the orientation is the EXIF block's unless given."""
+    """A picture, or a stack of them, as viewers show it. The layout, the decoder and the metadata
+    are as stored; the orientation is the EXIF block's unless given."""
     tagged, block = exif.upright_block(metadata.exif)
     turn = tagged if orientation is None else orientation
-    shape = (*layout.shape[1::-1], *layout.shape[2:]) if turn > 4 else layout.shape
+    shape, height = list(layout.shape), metadata.page_axes
+    if turn > 4:
+        shape[height], shape[height + 1] = shape[height + 1], shape[height]
     return Source(
         path,
-        replace(layout, shape=shape),
-        lambda: exif.upright(decode().reshape(layout.shape), turn),
+        replace(layout, shape=tuple(shape)),
+        lambda: exif.upright(decode().reshape(layout.shape), turn, height),
         metadata=replace(
             metadata,
             exif=block,

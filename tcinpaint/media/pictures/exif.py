@@ -17,13 +17,14 @@ _THUMBNAIL_SPANS = ((513, 514), (273, 279))  # the tags of offset and length: JP
 _SHORT = 3
 
 
-def upright(picture: Array, orientation: int) -> Array:
+def upright(picture: Array, orientation: int, height_axis: int = 0) -> Array:
     """A view of the stored picture as viewers show it."""
     if orientation > 4:
-        picture = picture.swapaxes(0, 1)
+        picture = picture.swapaxes(height_axis, height_axis + 1)
     rows = -1 if orientation in ROWS_REVERSED else 1
     columns = -1 if orientation in (2, 3, 6, 7) else 1
-    return picture[::rows, ::columns]
+    pages = (slice(None),) * height_axis
+    return picture[(*pages, slice(None, None, rows), slice(None, None, columns))]
 
 
 def as_stored(picture: Array, orientation: int) -> Array:

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFile
 
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.faults import check_memory, damaged
+from tcinpaint.media.faults import check_memory, undecodable
 from tcinpaint.media.pictures import common, exif
 from tcinpaint.media.slabs import spans
 from tcinpaint.media.source import Metadata, Request, Source, Timing
@@ -28,7 +28,7 @@ def opened(path: Path, format: str) -> Iterator[Any]:
     try:
         image = Image.open(path, formats=[format])
     except Image.UnidentifiedImageError:
-        raise damaged(path, f"its {format} header is unreadable or of a rare kind") from None
+        raise undecodable(path, f"its {format} header is unreadable") from None
     with image:
         yield image
 
@@ -140,6 +140,9 @@ def save_options(metadata: Metadata) -> dict[str, Any]:
 
 def save(image: Image.Image, target: Path, format: str, **options: Any) -> None:
     """Encode in memory: writing to a file itself, Pillow takes a short write for a whole one."""
+    if options.get("progressive"):
+        # It must fit one block, and Pillow's guess at that is too small for a grainy picture.
+        ImageFile.MAXBLOCK = max(ImageFile.MAXBLOCK, 8 * image.width * image.height + (1 << 20))
     buffer = io.BytesIO()
     image.save(buffer, format, **options)
     target.write_bytes(buffer.getbuffer())

@@ -49,7 +49,7 @@ def read(path: Path, request: Request) -> Source:
         noted = file.series[0].shape if file.is_shaped and len(file.series) == 1 else ()
         palette = page.photometric == PHOTOMETRIC.PALETTE
         colours = _palette(page.colormap) if palette else None
-    samples, grid = 3 if palette else page.samplesperpixel, (page.imagelength, page.imagewidth)
+    samples, grid = page.samplesperpixel + 2 * palette, (page.imagelength, page.imagewidth)
     planar, white = page.axes.startswith("S"), 2 ** int(np.max(page.bitspersample)) - 1
     stretch = page.dtype.kind in "bu" and white < 2**16 and not palette
     dtype = page.dtype if not stretch else np.dtype(np.uint8 if white < 256 else np.uint16)
@@ -60,6 +60,7 @@ def read(path: Path, request: Request) -> Source:
     packed = math.prod(stack) * math.prod(page.shape) * white.bit_length() // 8
     check_stored(path, packed, compression=1 if page.compression == COMPRESSION.NONE else 2**16)
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE and stretch
+    extra = len(page.extrasamples)
 
     def decode() -> Array:
         with tifffile.TiffFile(path) as file:
@@ -67,26 +68,38 @@ def read(path: Path, request: Request) -> Source:
             data = file.asarray() if one else np.stack([p.asarray() for p in _pictures(file)])
         data = data.reshape(*stack, *page.shape)
         data = np.moveaxis(data, -3, -1) if planar else data
-        data = colours[data.astype(np.uint16)] if colours is not None else data
+        data = data if colours is None else _look_up(data, colours, white, extra)
         data = common.to_full_range(data, white) if stretch else data
-        return (~data if inverted else data).reshape(shape)
+        return (_negative(data, extra) if inverted else data).reshape(shape)
 
-    alpha = len(page.extrasamples) == 1 and page.extrasamples[0] in _ALPHAS
+    alpha = extra == 1 and page.extrasamples[0] in _ALPHAS
     cmyk = page.photometric == PHOTOMETRIC.SEPARATED
     bands = not alpha and not cmyk and samples not in (1, 3)
     metadata = replace(metadata, cmyk=cmyk, lossy=page.compression in _LOSSY, page_axes=len(stack))
     details = Details(options, tags, planar, inverted)
-    if stack or bands or len(shape) > 3:
-        layout = make_layout(shape, dtype, "volume")
-        source = Source(path, layout, decode, metadata=metadata, details=details)
-    else:
-        layout = make_layout(shape, dtype, "photo", alpha=alpha)
-        turn = orientation if 1 <= orientation <= 8 else 1
-        source = common.picture_source(path, layout, decode, metadata, details, turn)
+    is_volume = stack or bands or len(shape) > 3
+    layout = make_layout(shape, dtype, "volume" if is_volume else "photo")
+    layout = replace(layout, alpha=alpha and not is_volume)
+    turn = orientation if 1 <= orientation <= 8 else 1
+    source = common.picture_source(path, layout, decode, metadata, details, turn)
     if options["photometric"] not in _USUAL_COLOURS:
         source.warnings = (f"{path}: its colours are not RGB, grey or CMYK; they stay as stored.",)
     source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
+    source.extras += ("premultiplied alpha",) * (EXTRASAMPLE.ASSOCALPHA in page.extrasamples)
     return source
+
+
+def _look_up(data: Array, colours: Array, white: int, extra: int) -> Array:
+    """True colour from indices, which `extra` further samples may follow."""
+    if not extra:
+        return colours[data.astype(np.uint16)]
+    rest = common.rescale(data[..., 1:], white, np.iinfo(colours.dtype).max)
+    return np.concatenate([colours[data[..., 0].astype(np.uint16)], rest], axis=-1)
+
+
+def _negative(data: Array, extra: int) -> Array:
+    """Between 0 as white and 0 as black, which the `extra` samples after the grey don't follow."""
+    return np.concatenate([~data[..., :-extra], data[..., -extra:]], axis=-1) if extra else ~data
 
 
 def _pictures(file: tifffile.TiffFile) -> list[Any]:
@@ -162,7 +175,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
         data = gather(slabs, layout)
-        data = ~data if details.inverted else data
+        data = _negative(data, len(options["extrasamples"] or ())) if details.inverted else data
         data = np.moveaxis(data, -1, -3) if details.planar else data
         tiff_tags.write(target, data, options, source.metadata, details.tags)
 

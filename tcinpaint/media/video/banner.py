@@ -15,6 +15,12 @@ _FRAME = re.compile(
 )
 _COLOUR = re.compile(r"color_(range|space|primaries|trc):([\w-]+)")
 _RATE = re.compile(r", ([0-9]{1,6}(?:\.[0-9]{1,6})?) (?:fps|tbr)")
+_X = r"([0-9]{1,6}\.[0-9]{1,9})"
+_DISPLAY = re.compile(
+    rf" r\({_X},{_X}\) g\({_X},{_X}\) b\({_X}[ ,]{_X}\) wp\({_X}, ?{_X}\) "
+    rf"min_luminance={_X}, max_luminance={_X}"
+)
+_LIGHT = re.compile(r"MaxCLL=([0-9]{1,5}), MaxFALL=([0-9]{1,5})")
 _UNTAGGED = ("unknown", "unspecified", "reserved")
 
 
@@ -45,6 +51,9 @@ class Banner:
     colour: dict[str, str]  # range, space, primaries and trc, where tagged
     rate: Fraction | None  # nominal frames a second
     tags: dict[str, str]
+    display: str | None  # HDR10's mastering display, and its light levels, as x264 and x265 ...
+    light: str | None  # ... take them
+    dynamic_hdr: bool  # Dolby Vision or HDR10+
 
     @property
     def bits(self) -> int:
@@ -78,6 +87,7 @@ def parse(log: Iterable[str]) -> Banner:
     listed: dict[int, Stream] = {}
     tags: dict[str, str] = {}
     colour: dict[str, str] = {}
+    side_data = ""
     for line in log:
         if line.startswith(("[info] Input #0", "[info] Output #", "[info] Stream mapping")):
             in_input = line.startswith("[info] Input")
@@ -89,6 +99,8 @@ def parse(log: Iterable[str]) -> Banner:
             frame = frame or _FRAME.match(shown[1])
             if shown[1].startswith("color_range") and not colour:
                 colour = dict(_COLOUR.findall(shown[1]))
+            elif "side data" in shown[1]:
+                side_data += shown[1]
     streams = [listed[index] for index in sorted(listed)]
     video = next((s for s in streams if s.kind == "Video" and not s.is_cover), None)
     if not video or not frame:
@@ -106,7 +118,20 @@ def parse(log: Iterable[str]) -> Banner:
         {name: value for name, value in colour.items() if value not in _UNTAGGED},
         _rate(video.text),
         tags,
+        _display(side_data),
+        ",".join(light.groups()) if (light := _LIGHT.search(side_data)) else None,
+        bool(re.search("Dolby Vision|2094-40", side_data)),
     )
+
+
+def _display(side_data: str) -> str | None:
+    """In the units of SMPTE ST 2086: 0.00002 for chromaticity, and 0.0001 cd/m² for light."""
+    if not (match := _DISPLAY.search(side_data)):
+        return None
+    *points, darkest, brightest = map(float, match.groups())
+    rx, ry, gx, gy, bx, by, wx, wy = (round(50_000 * value) for value in points)
+    light = f"L({round(10_000 * brightest)},{round(10_000 * darkest)})"
+    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy}){light}"
 
 
 def _rate(text: str) -> Fraction | None:

@@ -1,7 +1,7 @@
 """Choosing an encoder, a pixel format and a quality that suit the clip and the container."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -39,10 +39,15 @@ _QUALITY = 80  # H.264 at CRF 16, where a re-encode is not seen
 # The option that sets quality, its values at quality 1 and 100, and the settings for speed.
 _LOSSY = {
     "h264": ("-crf", 48, 8, "-preset fast"),
-    "hevc": ("-crf", 48, 8, "-preset fast -x265-params log-level=error"),
+    "hevc": ("-crf", 48, 8, "-preset fast"),
     "vp9": ("-crf", 63, 6, "-b:v 0 -deadline good -cpu-used 4 -row-mt 1"),
     "av1": ("-crf", 63, 6, "-b:v 0 -cpu-used 6 -row-mt 1"),
     "mpeg4": ("-q:v", 12, -1, "-qmin 1"),
+}
+# The option for an encoder's own parameters, those that we always set, and its names for HDR10's.
+_OWN_PARAMETERS = {
+    "h264": ("-x264-params", [], "mastering-display", "cll"),
+    "hevc": ("-x265-params", ["log-level=error"], "master-display", "max-cll"),
 }
 _EXACT = {
     "h264": "libx264rgb -crf 0 -preset fast",
@@ -75,8 +80,13 @@ def choose(path: Path, container: str, source: Source, layout: Layout, encoding:
             f"{path}: {name} in {container} can't hold alpha. Write .mkv or .mov, without --codec."
         )
     if exact:
-        return _exact(path, name, layout)
-    return _lossy(name, container, layout, banner, encoding.quality or _QUALITY)
+        codec = _exact(path, name, layout)
+    else:
+        codec = _lossy(name, container, layout, banner, encoding.quality or _QUALITY)
+    lost = ["Dolby Vision or HDR10+ data"] if banner and banner.dynamic_hdr else []
+    if banner and (banner.display or banner.light) and (exact or name not in _OWN_PARAMETERS):
+        lost.append("HDR10 mastering data")
+    return replace(codec, warnings=(*codec.warnings, *(f"its {x} is left out." for x in lost)))
 
 
 def _named(path: Path, container: str, word: str) -> str:
@@ -135,7 +145,7 @@ def _lossy(name: str, container: str, layout: Layout, banner: Banner | None, qua
     else:
         option, worst, best, speed = _LOSSY[name]
         value = max(1, round(worst + (best - worst) * (quality - 1) / 99))
-        options += [option, str(value), *speed.split()]
+        options += [option, str(value), *speed.split(), *_own_parameters(name, banner)]
     if name == "mpeg4" or (name == "vp9" and layout.alpha):
         chroma, bits = "420", 8
     height, width = layout.grid[1:]
@@ -155,3 +165,12 @@ def _lossy(name: str, container: str, layout: Layout, banner: Banner | None, qua
         options += ["-flags:v:0", "+ildct+ilme"]
     pixel_format = f"yuv{'a' * layout.alpha}{chroma}p{f'{bits}le' if bits > 8 else ''}"
     return Codec(name, tuple(options), pixel_format, tuple(warnings))
+
+
+def _own_parameters(name: str, banner: Banner | None) -> list[str]:
+    if name not in _OWN_PARAMETERS:
+        return []
+    option, usual, *keys = _OWN_PARAMETERS[name]
+    values = (banner.display, banner.light) if banner else (None, None)
+    given = [*usual, *(f"{k}={value}" for k, value in zip(keys, values, strict=True) if value)]
+    return [option, ":".join(given)] if given else []

@@ -11,7 +11,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.faults import damaged
+from tcinpaint.media.faults import damaged, undecodable
 from tcinpaint.media.pictures.common import ENTRY_MASK_NOTE, channels_of, picture_layout
 from tcinpaint.media.slabs import spans
 from tcinpaint.media.source import Metadata, Request, Source, Timing
@@ -77,7 +77,7 @@ def _probe(path: Path) -> Banner:
     except ValueError as error:
         if "no video" in str(error) and any("Audio: " in line for line in run.log):
             raise TcinpaintError(f"{path}: it holds sound but no video.") from None
-        raise damaged(path, failure or str(error)) from None
+        raise undecodable(path, failure or str(error)) from None
 
 
 def _timing(path: Path, banner: Banner) -> Timing:
@@ -101,7 +101,7 @@ def _list_times(
     if cut := next(filter(None, map(_CUT_OFF.search, run.log)), None):
         raise damaged(path, f"ffmpeg: {cut.string.rpartition('] ')[2][:80].rstrip('.')}")
     if failure and decoding:
-        raise damaged(path, failure)
+        raise undecodable(path, failure)
     return None if failure else timing
 
 
@@ -145,7 +145,7 @@ def _frames(source: Source, layout: Layout) -> Iterator[Array]:
             slab = np.empty((stop - start, *layout.shape[1:]), layout.dtype.newbyteorder("<"))
             if run.stdout.readinto(slab.data.cast("B")) < slab.nbytes:
                 why = run.finish() or f"fewer than its {layout.shape[0]} frames can be decoded"
-                raise damaged(path, why)
+                raise undecodable(path, why)
             yield slab.astype(layout.dtype, copy=False)
         if run.stdout.read(1):
             raise damaged(path, "it holds more frames than it lists")

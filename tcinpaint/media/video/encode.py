@@ -68,16 +68,8 @@ class Plan:
 
     def _arguments(self) -> list[str]:
         start = float(self.timing.ticks[0] * self.timing.tick)
-        arguments = [
-            "-y",
-            "-copyts",
-            "-itsoffset",
-            f"{start:.6f}",
-            "-f",
-            "matroska",
-            "-i",
-            "pipe:0",
-        ]
+        arguments = ["-y", "-copyts", "-itsoffset", f"{start:.6f}"]
+        arguments += ["-f", "matroska", "-i", "pipe:0"]
         if self.banner:
             arguments += ffmpeg.input_arguments(self.source.path)
             arguments += ["-map_metadata", "1", "-map_chapters", "1"]
@@ -86,10 +78,8 @@ class Plan:
         arguments += ["-fps_mode:v:0", "passthrough", "-enc_time_base:v:0", self._time_base()]
         gaps = np.diff(self.timing.ticks)
         if self.container in ("MP4", "MOV") and gaps.max() > 2 * gaps.min():
-            arguments += [
-                "-bf:v:0",
-                "0",
-            ]  # with reordered frames, the file would state a wrong length
+            # With reordered frames, the file would state a wrong length.
+            arguments += ["-bf:v:0", "0"]
         if self.banner and self.banner.chroma_location and self.codec.is_yuv:
             arguments += ["-chroma_sample_location:v:0", self.banner.chroma_location]
         for index, (stream, encoder) in enumerate(self.tracks, start=1):
