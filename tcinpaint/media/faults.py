@@ -6,6 +6,8 @@ from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError, UsageError
 
+DEFLATE_RATIO = 1032  # the most that zlib can compress
+
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:

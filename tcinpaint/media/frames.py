@@ -10,7 +10,7 @@ from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.folders import list_media
 from tcinpaint.media.formats import FRAMES, default_suffix, output_format, suffix_of
-from tcinpaint.media.pictures.common import as_pictures, channels_of, picture_layout, rescale
+from tcinpaint.media.pixels import as_pictures, channels_of, picture_layout, rescale
 from tcinpaint.media.slabs import frames
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 

@@ -14,6 +14,9 @@ from tcinpaint.layout import Array, Kind, Layout, guess_kind
 from tcinpaint.media.faults import reading
 from tcinpaint.media.slabs import SLAB_BYTES, cut, gather, nbytes, slice_bytes
 
+ENTRY_MASK_NOTE = "tcinpaint entry mask 1"  # how a file says Metadata.entry_mask
+UNTIMED_MS = 100  # what browsers give a frame without a duration
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -22,11 +25,6 @@ class Timing:
     ticks: Sequence[int]
     tick: Fraction  # seconds
     plays: int = 0  # how often an animation runs; 0 is for ever
-
-    @classmethod
-    def steady(cls, count: int) -> "Timing":
-        """For frames that come without times: 25 a second."""
-        return cls(range(count + 1), Fraction(1, 25))
 
     def durations(self, per_second: int) -> list[int]:
         """Each frame's length in another unit. The times are rounded, so errors don't add up."""
@@ -69,6 +67,10 @@ class Encoding:
             raise UsageError(f"--quality {self.quality} is out of range. Give 1 (small) to 100.")
         if self.quality is not None and self.lossless:
             raise UsageError("--quality and --lossless exclude each other. Give one of them.")
+
+    def wants_exact(self, metadata: Metadata) -> bool:
+        """Where a format can be either, what came without loss stays so, unless under --quality."""
+        return self.lossless or (self.quality is None and not metadata.lossy)
 
 
 @dataclass
@@ -115,6 +117,11 @@ class Source:
         if not self.streams:
             return 3 * nbytes(self.layout)  # decoded, gathered for the encoder, and encoded
         return min(2 * nbytes(self.layout), 32 * max(SLAB_BYTES, slice_bytes(self.layout)))
+
+    @property
+    def timing(self) -> Timing:
+        """Frames that come without times get 25 a second."""
+        return self.metadata.timing or Timing(range(len(self) + 1), Fraction(1, 25))
 
     @property
     def plane(self) -> tuple[int, int]:

@@ -16,8 +16,9 @@ from typing import IO, Any
 import numpy as np
 
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.arrays import common, mat, raw
-from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.arrays import mat, raw
+from tcinpaint.media.arrays.variables import Variable, array_layout, choose
+from tcinpaint.media.faults import DEFLATE_RATIO, check_stored, damaged
 from tcinpaint.media.slabs import nbytes
 from tcinpaint.media.source import Request, Source
 
@@ -47,7 +48,7 @@ class Element:
     end: int
     compressed: bool
     flags: int
-    variable: common.Variable
+    variable: Variable
 
 
 class _Reader:
@@ -104,7 +105,7 @@ class _Reader:
                 "c16" if flags & _COMPLEX else "?" if flags & _LOGICAL else _CLASSES[code]
             )
         label = "" if dtype is not None else _OTHER_CLASSES.get(code, "object")
-        variable = common.Variable(name, shape, dtype, label)
+        variable = Variable(name, shape, dtype, label)
         return Element(self._start, self._end, bool(self._inflater), flags, variable)
 
 
@@ -117,11 +118,11 @@ def read(path: Path, request: Request) -> Source:
             if file.seek(elements[-1].end) > size:
                 raise damaged(path, "a variable ends early")
     named = [element for element in elements if element.variable.name]  # not objects' own store
-    variable = common.choose(path, [element.variable for element in named], request)
+    variable = choose(path, [element.variable for element in named], request)
     element = next(element for element in named if element.variable is variable)
-    layout = common.array_layout(path, variable.shape, np.dtype(variable.dtype))
+    layout = array_layout(path, variable.shape, np.dtype(variable.dtype))
     count = math.prod(layout.shape)
-    check_stored(path, count, compression=common.DEFLATE_RATIO if element.compressed else 1)
+    check_stored(path, count, compression=DEFLATE_RATIO if element.compressed else 1)
 
     def stream() -> Iterator[Array]:
         with path.open("rb") as file:

@@ -10,8 +10,9 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.arrays import common, mat, raw
-from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.arrays import mat, raw
+from tcinpaint.media.arrays.variables import Variable, array_layout, choose
+from tcinpaint.media.faults import DEFLATE_RATIO, check_stored, damaged
 from tcinpaint.media.slabs import SliceReader, nbytes
 from tcinpaint.media.source import Request, Source
 
@@ -24,13 +25,13 @@ def read(path: Path, request: Request) -> Source:
         # Links are not followed: they can lead to other files.
         names = [n for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)]
         variables = [_variable(name, file[name]) for name in names if not name.startswith("#")]
-        variable = common.choose(path, variables, request)
-        layout = common.array_layout(path, variable.shape, np.dtype(variable.dtype))
+        variable = choose(path, variables, request)
+        layout = array_layout(path, variable.shape, np.dtype(variable.dtype))
         dataset = file[variable.name]
         if dataset.external or dataset.is_virtual:
             raise TcinpaintError(f"{path}: {variable.name} is stored in other files. Save it anew.")
         if nbytes(layout) > raw.BLOCK_BYTES:  # chunks that were never written take no room
-            check_stored(path, math.prod(layout.shape), compression=common.DEFLATE_RATIO)
+            check_stored(path, math.prod(layout.shape), compression=DEFLATE_RATIO)
         if dataset.dtype.kind not in "biuf" and layout.dtype.kind != "c":
             raise damaged(path, f"{variable.name} doesn't hold what its class says")
 
@@ -50,16 +51,16 @@ def read(path: Path, request: Request) -> Source:
     )
 
 
-def _variable(name: str, item: h5py.HLObject) -> common.Variable:
+def _variable(name: str, item: h5py.HLObject) -> Variable:
     label = item.attrs.get("MATLAB_class", "")
     label = label.decode() if isinstance(label, bytes) else str(label)
     if not isinstance(item, h5py.Dataset):
-        return common.Variable(name, (), None, "sparse" if "MATLAB_sparse" in item.attrs else label)
+        return Variable(name, (), None, "sparse" if "MATLAB_sparse" in item.attrs else label)
     shape = (0, 0) if item.attrs.get("MATLAB_empty") else (item.shape or ())[::-1]
     if item.dtype.names == ("real", "imag"):
-        return common.Variable(name, shape, np.dtype(complex))
+        return Variable(name, shape, np.dtype(complex))
     dtype = mat.CLASSES.get(label) if label else item.dtype
-    return common.Variable(name, shape, dtype, label if dtype is None else "")
+    return Variable(name, shape, dtype, label if dtype is None else "")
 
 
 def _pieces(dataset: h5py.Dataset) -> Iterator[tuple[tuple[int | slice, ...], tuple[int, ...]]]:

@@ -18,8 +18,9 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.arrays import common, raw
-from tcinpaint.media.faults import check_memory, check_stored, damaged
+from tcinpaint.media.arrays import raw
+from tcinpaint.media.arrays.variables import array_layout
+from tcinpaint.media.faults import DEFLATE_RATIO, check_memory, check_stored, damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
 
 
@@ -47,10 +48,10 @@ def read(path: Path, request: Request) -> Source:
             raise TcinpaintError(f"{path}: this gzip file is not NIfTI. Unpack it first.")
         stored = header.get_data_dtype()
         offset = header.get_data_offset() or header.single_vox_offset  # some writers leave it 0
-        shape = common.array_layout(path, header.get_data_shape(), stored).shape
+        shape = array_layout(path, header.get_data_shape(), stored).shape
         if offset < header.single_vox_offset:
             raise damaged(path, "its data starts inside its header")
-        ratio = common.DEFLATE_RATIO if isinstance(file, gzip.GzipFile) else 1
+        ratio = DEFLATE_RATIO if isinstance(file, gzip.GzipFile) else 1
         check_stored(path, offset + math.prod(shape) * stored.itemsize, compression=ratio)
         check_memory(path, offset, request.memory_limit)
         file.seek(0)

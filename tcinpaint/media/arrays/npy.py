@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.arrays import raw
-from tcinpaint.media.arrays.common import array_layout
+from tcinpaint.media.arrays.variables import array_layout
 from tcinpaint.media.faults import check_stored
 from tcinpaint.media.slabs import nbytes
 from tcinpaint.media.source import Encoding, Request, Source, Writer

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
-from tcinpaint.media.arrays import common, npy
-from tcinpaint.media.faults import check_stored
+from tcinpaint.media.arrays import npy
+from tcinpaint.media.arrays.variables import Variable, array_layout, choose
+from tcinpaint.media.faults import DEFLATE_RATIO, check_stored
 from tcinpaint.media.slabs import nbytes
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
@@ -19,11 +20,11 @@ def read(path: Path, request: Request) -> Source:
         headers = {name.removesuffix(".npy"): _header(archive, name) for name in members}
     if not headers:
         raise TcinpaintError(f"{path}: this zip file holds no NumPy arrays. Unpack it first.")
-    variables = [common.Variable(name, h.shape, h.dtype) for name, h in headers.items()]
-    name = common.choose(path, variables, request).name
+    variables = [Variable(name, h.shape, h.dtype) for name, h in headers.items()]
+    name = choose(path, variables, request).name
     header = headers[name]
-    layout = common.array_layout(path, header.shape, header.dtype)
-    check_stored(path, nbytes(layout), compression=common.DEFLATE_RATIO)
+    layout = array_layout(path, header.shape, header.dtype)
+    check_stored(path, nbytes(layout), compression=DEFLATE_RATIO)
 
     def stream() -> Iterator[Array]:
         with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:

@@ -11,11 +11,14 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
-from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.capacity import Capacity
+from tcinpaint.media.pictures import pillow
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import picture_layout, rescale, squeeze_grey, to_full_range
 from tcinpaint.media.slabs import frames, gather
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
-_CAPACITY = common.Capacity("AVIF", ("uint8", "uint16"), clips=True, side=32768)
+_CAPACITY = Capacity("AVIF", ("uint8", "uint16"), clips=True, side=32768)
 _QUALITY, _SPEED = 90, 8
 _HIGH_DEPTH, _TWELVE_BITS, _MONOCHROME = 0x40, 0x20, 0x10
 
@@ -42,17 +45,17 @@ def read(path: Path, request: Request) -> Source:
             return pillow.read_animation(path, "AVIF", request, metadata, details)
         if bits == 8:
             return pillow.read_still(path, image, metadata, details, grey=grey)
-    pixels = common.to_full_range(imagecodecs.avif_decode(data), 2**bits - 1)
+    pixels = to_full_range(imagecodecs.avif_decode(data), 2**bits - 1)
     channels = np.atleast_3d(pixels).shape[2]
-    layout = common.picture_layout(pixels.shape[:2], channels, np.uint16, alpha=channels in (2, 4))
-    return common.picture_source(path, layout, lambda: pixels, metadata, details)
+    layout = picture_layout(pixels.shape[:2], channels, np.uint16, alpha=channels in (2, 4))
+    return upright_source(path, layout, lambda: pixels, metadata, details)
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout, quality = _CAPACITY.check(path, source), encoding.quality or _QUALITY
     deep, same = layout.dtype == np.uint16, isinstance(source.details, Details)
     details = source.details if same else Details(12 if deep else 8, {})
-    lossless = encoding.lossless or (same and common.wants_lossless(source, encoding))
+    lossless = encoding.lossless or (same and encoding.wants_exact(source.metadata))
     if layout.kind == "video" and (deep or encoding.lossless):
         raise TcinpaintError(f"{path}: animated AVIF is written lossy, in 8 bits. Write .mkv.")
     if deep and lossless and not same:
@@ -64,13 +67,13 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         pictures = frames(slabs) if layout.kind == "video" else [gather(slabs, layout)]
         first, *rest = map(pillow.to_image, pictures)
         if rest:
-            durations = common.timing_of(source).durations(1000)
+            durations = source.timing.durations(1000)
             options |= {"save_all": True, "append_images": rest, "duration": durations}
         pillow.save(first, target, "AVIF", subsampling="4:4:4", **options)
 
     def write_exact(target: Path, slabs: Iterable[Array]) -> None:
-        picture = common.squeeze_grey(gather(slabs, layout))
-        picture = common.rescale(picture, np.iinfo(layout.dtype).max, 2**details.bits - 1)
+        picture = squeeze_grey(gather(slabs, layout))
+        picture = rescale(picture, np.iinfo(layout.dtype).max, 2**details.bits - 1)
         level = 100 if lossless else quality
         options = {"speed": _SPEED, "bitspersample": details.bits, **details.colour}
         target.write_bytes(imagecodecs.avif_encode(np.ascontiguousarray(picture), level, **options))

@@ -7,11 +7,12 @@ import imagecodecs
 import numpy as np
 
 from tcinpaint.layout import Array
+from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.faults import check_stored
-from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.pictures import pillow
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
-_CAPACITY = common.Capacity("BMP", keeps=())
+_CAPACITY = Capacity("BMP", keeps=())
 _INCH = 0.0254
 
 

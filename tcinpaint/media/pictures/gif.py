@@ -13,12 +13,14 @@ from PIL import GifImagePlugin, Image
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
+from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.faults import damaged
-from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.pictures import pillow
+from tcinpaint.media.pixels import channels_of
 from tcinpaint.media.slabs import frames, gather
 from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
 
-_CAPACITY = common.Capacity("GIF", clips=True, side=65535, keeps=())
+_CAPACITY = Capacity("GIF", clips=True, side=65535, keeps=())
 _KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
 _SHORTEST = 2  # hundredths of a second; viewers slow anything shorter down to ten
 
@@ -55,11 +57,11 @@ def _check_whole(path: Path) -> None:
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout = _CAPACITY.check(path, source)
     warnings = _CAPACITY.losses(source)
-    if source.format != "GIF" and common.channels_of(layout) > 1:
+    if source.format != "GIF" and channels_of(layout) > 1:
         if encoding.lossless:
             raise TcinpaintError(f"{path}: GIF holds only 256 colours. Write .png or .webp.")
         warnings.append("GIF holds only 256 colours and no soft transparency.")
-    animated, timing = layout.kind == "video", common.timing_of(source)
+    animated, timing = layout.kind == "video", source.timing
     durations = [min(max(d, _SHORTEST), 2**16 - 1) * 10 for d in timing.durations(100)]
 
     def write(target: Path, slabs: Iterable[Array]) -> None:

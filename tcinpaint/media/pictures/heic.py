@@ -10,11 +10,14 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
-from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.capacity import Capacity
+from tcinpaint.media.pictures import pillow
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import channels_of, picture_layout, to_full_range
 from tcinpaint.media.slabs import gather
 from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
 
-_CAPACITY = common.Capacity("HEIC", ("uint8", "uint16"), side=16384)
+_CAPACITY = Capacity("HEIC", ("uint8", "uint16"), side=16384)
 _QUALITY = 90
 _LOSSLESS = {"quality": -1, "chroma": 444, "matrix_coefficients": 0}
 
@@ -42,16 +45,16 @@ def read(path: Path, request: Request) -> Source:
     info, mode = file.info, file.mode.partition(";")[0]
     bits = info["bit_depth"]
     dtype = np.uint16 if bits > 8 else np.uint8
-    layout = common.picture_layout(file.size[::-1], len(mode), dtype, alpha="A" in mode)
+    layout = picture_layout(file.size[::-1], len(mode), dtype, alpha="A" in mode)
     metadata = Metadata(info.get("icc_profile"), info.get("exif"), info.get("xmp"), lossy=True)
     tags = info.get("nclx_profile") or {}
     details = Details({k: tags[k] for k in ("color_primaries", "transfer_characteristics") if tags})
 
     def decode() -> Array:
-        return common.to_full_range(np.array(opened()), 2**bits - 1)
+        return to_full_range(np.array(opened()), 2**bits - 1)
 
     # libheif turns the picture itself; the EXIF tag only repeats what it has done.
-    source = common.picture_source(path, layout, decode, metadata, details, orientation=1)
+    source = upright_source(path, layout, decode, metadata, details, orientation=1)
     if len(file) > 1:
         source.warnings = (f"{path}: only the main one of its {len(file)} pictures is read.",)
     return source
@@ -64,7 +67,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         raise TcinpaintError(f"{path}: HEIC is written in 10 bits, not 16. Write .png or .tif.")
     options = pillow.save_options(source.metadata) | (source.details.colour if same else {})
     options |= _LOSSLESS if encoding.lossless else {"quality": encoding.quality or _QUALITY}
-    mode = ("L", "LA", "RGB", "RGBA")[common.channels_of(layout) - 1] + ";16" * deep
+    mode = ("L", "LA", "RGB", "RGBA")[channels_of(layout) - 1] + ";16" * deep
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
         buffer = io.BytesIO()

@@ -10,11 +10,12 @@ from typing import Any
 from PIL import JpegImagePlugin
 
 from tcinpaint.layout import Array
+from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.faults import check_stored
-from tcinpaint.media.pictures import common, exif, pillow
+from tcinpaint.media.pictures import exif, pillow
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
-_CAPACITY = common.Capacity("JPEG", alpha=False, cmyk=True, side=65500)
+_CAPACITY = Capacity("JPEG", alpha=False, cmyk=True, side=65500)
 _QUALITY = 95
 _FULL_CHROMA = 0  # 4:4:4
 _SEGMENT_BYTES = 65500

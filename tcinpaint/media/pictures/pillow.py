@@ -15,9 +15,11 @@ from PIL import Image, ImageFile
 
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.faults import check_memory, undecodable
-from tcinpaint.media.pictures import common, exif
+from tcinpaint.media.pictures import exif
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import channels_of, picture_layout, squeeze_grey
 from tcinpaint.media.slabs import spans
-from tcinpaint.media.source import Metadata, Request, Source, Timing
+from tcinpaint.media.source import UNTIMED_MS, Metadata, Request, Source, Timing
 
 Image.MAX_IMAGE_PIXELS = None  # our own limit is memory, and lies above Pillow's 179 megapixels
 warnings.filterwarnings("ignore", module=r"PIL\.")  # remarks on metadata that we copy unparsed
@@ -59,7 +61,7 @@ def read_still(
 ) -> Source:
     format, mode = "JPEG" if image.format == "MPO" else image.format, true_mode(image)
     mode = mode.replace("RGB", "L") if grey else mode
-    layout = common.picture_layout(image.size[::-1], len(mode), np.uint8, alpha="A" in mode)
+    layout = picture_layout(image.size[::-1], len(mode), np.uint8, alpha="A" in mode)
 
     def decode() -> Array:
         pixels = np.empty(layout.shape, np.uint8)
@@ -68,7 +70,7 @@ def read_still(
                 pixels[top:bottom] = image.crop((0, top, image.width, bottom)).convert(mode)
         return pixels
 
-    return common.picture_source(path, layout, decode, metadata, details)
+    return upright_source(path, layout, decode, metadata, details)
 
 
 def read_animation(
@@ -89,12 +91,12 @@ def read_animation(
         for index in range(first, image.n_frames):
             image.seek(index)
             image.load()
-            durations.append(round(image.info.get("duration", 0)) or common.UNTIMED_MS)
+            durations.append(round(image.info.get("duration", 0)) or UNTIMED_MS)
             if "A" not in mode and image.has_transparency_data:
                 mode += "A" * (image.convert("RGBA").getchannel("A").getextrema()[0] < 255)
     turn, block = exif.upright_block(metadata.exif)
     grid = (len(durations), *(size if turn > 4 else size[::-1]))
-    layout = common.picture_layout(grid, len(mode), np.uint8, alpha="A" in mode)
+    layout = picture_layout(grid, len(mode), np.uint8, alpha="A" in mode)
 
     def stream() -> Iterator[Array]:
         with opened(path, format) as image:
@@ -111,7 +113,7 @@ def read_animation(
 
 
 def to_image(picture: Array, *, cmyk: bool = False) -> Image.Image:
-    picture = np.ascontiguousarray(common.squeeze_grey(picture))
+    picture = np.ascontiguousarray(squeeze_grey(picture))
     if cmyk:
         return Image.frombuffer("CMYK", picture.shape[1::-1], picture, "raw", "CMYK", 0, 1)
     return Image.fromarray(picture)
@@ -122,7 +124,7 @@ def assemble(
 ) -> Image.Image:
     """One image from upright slabs, turned as it is stored, with no whole array in between."""
     height, width = layout.grid
-    mode = "CMYK" if cmyk else ("L", "LA", "RGB", "RGBA")[common.channels_of(layout) - 1]
+    mode = "CMYK" if cmyk else ("L", "LA", "RGB", "RGBA")[channels_of(layout) - 1]
     image, top = Image.new(mode, (height, width) if orientation > 4 else (width, height), None), 0
     for slab in slabs:
         place = height - top - len(slab) if orientation in exif.ROWS_REVERSED else top

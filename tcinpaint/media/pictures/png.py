@@ -13,20 +13,31 @@ import imagecodecs
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.media.faults import check_stored, damaged
-from tcinpaint.media.pictures import common
+from tcinpaint.media.capacity import Capacity
+from tcinpaint.media.faults import DEFLATE_RATIO, check_stored, damaged
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import picture_layout, squeeze_grey
 from tcinpaint.media.slabs import frames, gather
-from tcinpaint.media.source import Encoding, Metadata, Request, Source, Timing, Writer
+from tcinpaint.media.source import (
+    ENTRY_MASK_NOTE,
+    UNTIMED_MS,
+    Encoding,
+    Metadata,
+    Request,
+    Source,
+    Timing,
+    Writer,
+)
 
 Chunk = tuple[bytes, bytes | memoryview]
 
-_CAPACITY = common.Capacity("PNG", ("uint8", "uint16"), clips=True, side=1_000_000)
+_CAPACITY = Capacity("PNG", ("uint8", "uint16"), clips=True, side=1_000_000)
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type; a palette is read as RGB
 _CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"sCAL")
 _XMP = b"XML:com.adobe.xmp\0"
 _RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")  # ImageMagick's older way
-_ENTRY_MASK = (b"tEXt", b"Comment\0" + common.ENTRY_MASK_NOTE.encode())
+_ENTRY_MASK = (b"tEXt", b"Comment\0" + ENTRY_MASK_NOTE.encode())
 _INCH = 0.0254
 _METADATA_BYTES = 64 << 20
 
@@ -40,7 +51,7 @@ def read(path: Path, request: Request) -> Source:
     chunks = _side_chunks(path)
     found = dict(chunks)
     width, height, depth, colour = struct.unpack_from(">IIBB", found[b"IHDR"])
-    check_stored(path, height * width * depth // 8, compression=1032)
+    check_stored(path, height * width * depth // 8, compression=DEFLATE_RATIO)
     carried: list[Chunk] = [
         (name, data)
         for name, data in chunks
@@ -56,8 +67,8 @@ def read(path: Path, request: Request) -> Source:
 
         mode = ("L", "LA", "RGB", "RGBA")[channels - 1]
         return pillow.read_animation(path, "PNG", request, metadata, details, mode)
-    layout = common.picture_layout((height, width), channels, dtype, alpha=alpha)
-    return common.picture_source(
+    layout = picture_layout((height, width), channels, dtype, alpha=alpha)
+    return upright_source(
         path, layout, lambda: imagecodecs.png_decode(path.read_bytes()), metadata, details
     )
 
@@ -72,10 +83,10 @@ def _read_deep_animation(
 ) -> Source:
     """Pillow would cut it to 8 bits. imagecodecs keeps all 16, but reads every frame at once."""
     delays = [struct.unpack_from(">HH", data, 20) for name, data in chunks if name == b"fcTL"]
-    lengths = (round(1000 * count / (rate or 100)) or common.UNTIMED_MS for count, rate in delays)
+    lengths = (round(1000 * count / (rate or 100)) or UNTIMED_MS for count, rate in delays)
     (plays,) = struct.unpack_from(">I", dict(chunks)[b"acTL"], 4)
     timing = Timing([0, *accumulate(lengths)], Fraction(1, 1000), plays)
-    layout = common.picture_layout((len(delays), *grid), channels, "u2", alpha=channels in (2, 4))
+    layout = picture_layout((len(delays), *grid), channels, "u2", alpha=channels in (2, 4))
 
     def decode() -> Array:
         return imagecodecs.apng_decode(path.read_bytes())[-len(delays) :].reshape(layout.shape)
@@ -131,7 +142,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
     def write(target: Path, slabs: Iterable[Array]) -> None:
         if layout.kind == "video":
-            chunks = _animate(frames(slabs), common.timing_of(source))
+            chunks = _animate(frames(slabs), source.timing)
         else:
             chunks = iter(_encode(gather(slabs, layout)))
         with target.open("wb") as file:
@@ -145,7 +156,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
 def _encode(picture: Array) -> list[Chunk]:
     """The header chunk, then the pixel chunks."""
-    picture = np.ascontiguousarray(common.squeeze_grey(picture))
+    picture = np.ascontiguousarray(squeeze_grey(picture))
     data = memoryview(imagecodecs.png_encode(picture, level=1, strategy=3, filter=128))
     chunks: list[Chunk] = []
     start = len(_SIGNATURE)

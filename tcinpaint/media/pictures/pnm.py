@@ -10,11 +10,13 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
+from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.faults import check_stored, damaged
-from tcinpaint.media.pictures import common
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import channels_of, picture_layout, rescale, to_full_range
 from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
 
-_CAPACITY = common.Capacity("PNM", ("uint8", "uint16"), alpha=False, keeps=())
+_CAPACITY = Capacity("PNM", ("uint8", "uint16"), alpha=False, keeps=())
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++([0-9]{1,10})"
 
 
@@ -34,7 +36,7 @@ def read(path: Path, request: Request) -> Source:
     if not 0 < white < 2**16:
         raise damaged(path, f"its white is {white}")
     stored, channels = np.dtype("u1" if white < 256 else ">u2"), 3 if start[1:2] in b"36" else 1
-    layout = common.picture_layout((height, width), channels, stored, alpha=False)
+    layout = picture_layout((height, width), channels, stored, alpha=False)
     count = math.prod(layout.shape)
     check_stored(path, count // 8 if bits else count * stored.itemsize)
 
@@ -49,14 +51,14 @@ def read(path: Path, request: Request) -> Source:
             values = np.unpackbits(packed.reshape(height, -1), axis=1, count=width)
         else:
             values = np.frombuffer(data, stored, count)
-        return common.to_full_range(1 - values if bits else values, white)
+        return to_full_range(1 - values if bits else values, white)
 
-    return common.picture_source(path, layout, decode, Metadata(), Details(255 if bits else white))
+    return upright_source(path, layout, decode, Metadata(), Details(255 if bits else white))
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout, suffix = _CAPACITY.check(path, source), path.suffix.lower()
-    colour, full = common.channels_of(layout) == 3, np.iinfo(layout.dtype).max
+    colour, full = channels_of(layout) == 3, np.iinfo(layout.dtype).max
     if colour and suffix in (".pgm", ".pbm") and source.path.suffix.lower() != suffix:
         raise TcinpaintError(f"{path}: {suffix} can't hold colour. Write .ppm or .png.")
     white = source.details.white if isinstance(source.details, Details) else full
@@ -66,7 +68,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
             height, width = layout.grid
             file.write(f"P{6 if colour else 5}\n{width} {height}\n{white}\n".encode())
             for slab in slabs:
-                values = common.rescale(slab, full, white)
+                values = rescale(slab, full, white)
                 file.write(values.astype(values.dtype.newbyteorder(">")).tobytes())
 
     return Writer(write, _CAPACITY.losses(source))

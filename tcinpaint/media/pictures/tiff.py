@@ -12,11 +12,13 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.arrays.common import array_layout
+from tcinpaint.media.arrays.variables import array_layout
 from tcinpaint.media.faults import check_stored, damaged
-from tcinpaint.media.pictures import common, tiff_tags
+from tcinpaint.media.pictures import tiff_tags
+from tcinpaint.media.pictures.upright import upright_source
+from tcinpaint.media.pixels import as_pictures, channels_of, rescale, to_full_range
 from tcinpaint.media.slabs import gather, nbytes
-from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
+from tcinpaint.media.source import ENTRY_MASK_NOTE, Encoding, Request, Source, Writer, make_layout
 
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG2000, COMPRESSION.WEBP)
 _KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
@@ -69,7 +71,7 @@ def read(path: Path, request: Request) -> Source:
         data = data.reshape(*stack, *page.shape)
         data = np.moveaxis(data, -3, -1) if planar else data
         data = data if colours is None else _look_up(data, colours, white, extra)
-        data = common.to_full_range(data, white) if stretch else data
+        data = to_full_range(data, white) if stretch else data
         return (_negative(data, extra) if inverted else data).reshape(shape)
 
     alpha = extra == 1 and page.extrasamples[0] in _ALPHAS
@@ -81,7 +83,7 @@ def read(path: Path, request: Request) -> Source:
     layout = make_layout(shape, dtype, "volume" if is_volume else "photo")
     layout = replace(layout, alpha=alpha and not is_volume)
     turn = orientation if 1 <= orientation <= 8 else 1
-    source = common.picture_source(path, layout, decode, metadata, details, turn)
+    source = upright_source(path, layout, decode, metadata, details, turn)
     if options["photometric"] not in _USUAL_COLOURS:
         source.warnings = (f"{path}: its colours are not RGB, grey or CMYK; they stay as stored.",)
     source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
@@ -93,7 +95,7 @@ def _look_up(data: Array, colours: Array, white: int, extra: int) -> Array:
     """True colour from indices, which `extra` further samples may follow."""
     if not extra:
         return colours[data.astype(np.uint16)]
-    rest = common.rescale(data[..., 1:], white, np.iinfo(colours.dtype).max)
+    rest = rescale(data[..., 1:], white, np.iinfo(colours.dtype).max)
     return np.concatenate([colours[data[..., 0].astype(np.uint16)], rest], axis=-1)
 
 
@@ -169,7 +171,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     if source.metadata.dpi:
         options |= {"resolution": source.metadata.dpi, "resolutionunit": "inch"}
     if source.metadata.entry_mask:
-        options |= {"description": common.ENTRY_MASK_NOTE}
+        options |= {"description": ENTRY_MASK_NOTE}
     if isinstance(source.details, Details) and _has_samples(source):
         options["planarconfig"] = "separate" if details.planar else "contig"
 
@@ -190,8 +192,8 @@ def _new_details(source: Source) -> Details:
     """Colour where the data has it; any other array as pages along its first axes."""
     layout: Layout = source.layout
     if layout.kind != "volume":
-        layout = common.as_pictures(source)
-    channels = common.channels_of(layout)
+        layout = as_pictures(source)
+    channels = channels_of(layout)
     options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
     if source.metadata.cmyk:
         options["photometric"] = "separated"

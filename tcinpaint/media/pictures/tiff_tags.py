@@ -9,8 +9,8 @@ from typing import Any
 import tifffile
 
 from tcinpaint.layout import Array
-from tcinpaint.media.pictures import common, exif
-from tcinpaint.media.source import Metadata
+from tcinpaint.media.pictures import exif
+from tcinpaint.media.source import ENTRY_MASK_NOTE, Metadata
 
 GEO = (33550, 33922, 34264, 34735, 34736, 34737)
 _XMP, _ICC, _EXIF, _GPS, _INTEROP = 700, 34675, 34665, 34853, 40965
@@ -30,7 +30,7 @@ def read(file: tifffile.TiffFile) -> tuple[Metadata, list[Any]]:
         exif=_read_exif(file),
         xmp=exif.upright_xmp(page.tags.valueof(_XMP), 1),
         dpi=(across * scale, down * scale) if scale and across > 0 and down > 0 else None,
-        entry_mask=page.description == common.ENTRY_MASK_NOTE,
+        entry_mask=page.description == ENTRY_MASK_NOTE,
     )
     return metadata, [_copy(file, tag) for tag in page.tags if tag.code in _CARRIED]
 

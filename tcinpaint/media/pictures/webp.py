@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from tcinpaint.layout import Array, Layout
-from tcinpaint.media.pictures import common, pillow
+from tcinpaint.media.capacity import Capacity
+from tcinpaint.media.pictures import pillow
 from tcinpaint.media.slabs import frames
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
-_CAPACITY = common.Capacity("WebP", clips=True, side=16383)
+_CAPACITY = Capacity("WebP", clips=True, side=16383)
 _QUALITY = 95
 _ICC, _ALPHA, _EXIF, _XMP, _ANIMATED = 32, 16, 8, 4, 2
 _NO_BLENDING = b"\2"
@@ -41,7 +42,7 @@ def _chunks(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout = _CAPACITY.check(path, source)
     options: dict[str, Any] = {"quality": encoding.quality or _QUALITY}
-    if common.wants_lossless(source, encoding):
+    if encoding.wants_exact(source.metadata):
         # Here quality means effort. `exact` keeps the colour under transparent pixels.
         options = {"lossless": True, "exact": True, "quality": 25, "method": 2}
 
@@ -60,7 +61,7 @@ def _animate(
     file: IO[bytes], pictures: Iterable[Array], layout: Layout, source: Source, options: Any
 ) -> None:
     """Whole frames, one by one: libwebp's animation encoder would merge equal ones."""
-    metadata, timing = source.metadata, common.timing_of(source)
+    metadata, timing = source.metadata, source.timing
     size = _three_bytes(layout.shape[2] - 1) + _three_bytes(layout.shape[1] - 1)
     present = {_ICC: metadata.icc, _ALPHA: layout.alpha, _EXIF: metadata.exif, _XMP: metadata.xmp}
     flags = _ANIMATED + sum(flag for flag, value in present.items() if value)

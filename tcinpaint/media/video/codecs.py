@@ -8,7 +8,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Layout
-from tcinpaint.media.pictures.common import channels_of
+from tcinpaint.media.pixels import channels_of
 from tcinpaint.media.source import Encoding, Source
 from tcinpaint.media.video.banner import Banner
 

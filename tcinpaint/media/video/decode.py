@@ -12,9 +12,9 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.faults import damaged, undecodable
-from tcinpaint.media.pictures.common import ENTRY_MASK_NOTE, channels_of, picture_layout
+from tcinpaint.media.pixels import channels_of, picture_layout
 from tcinpaint.media.slabs import spans
-from tcinpaint.media.source import Metadata, Request, Source, Timing
+from tcinpaint.media.source import ENTRY_MASK_NOTE, Metadata, Request, Source, Timing
 from tcinpaint.media.video import banner as banners
 from tcinpaint.media.video import ffmpeg
 from tcinpaint.media.video.banner import Banner

@@ -12,10 +12,11 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
+from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.formats import output_format
-from tcinpaint.media.pictures import common
+from tcinpaint.media.pixels import channels_of
 from tcinpaint.media.slabs import frames
-from tcinpaint.media.source import Encoding, Source, Timing, Writer
+from tcinpaint.media.source import ENTRY_MASK_NOTE, Encoding, Source, Timing, Writer
 from tcinpaint.media.video import codecs, ffmpeg, matroska
 from tcinpaint.media.video.banner import Banner, Stream
 from tcinpaint.media.video.decode import raw_format
@@ -50,7 +51,7 @@ class Plan:
     def run(self, pictures: Iterable[Array], output: Sequence[str]) -> str | None:
         """Encode while the pictures are being made. None for success, else the cause."""
         layout, timing = self.layout, self.timing
-        if common.channels_of(layout) == 2:  # ffmpeg has few formats for grey with alpha
+        if channels_of(layout) == 2:  # ffmpeg has few formats for grey with alpha
             layout = replace(layout, shape=(*layout.grid, 4))
             pictures = (picture[..., [0, 0, 0, 1]] for picture in pictures)
         steady = _as_steady(timing, self.banner)
@@ -88,7 +89,7 @@ class Plan:
             if encoder == "libopus":  # it refuses layouts such as 5.1(side)
                 arguments += [f"-filter:{index}", "aformat=channel_layouts=7.1|5.1|stereo|mono"]
         if self.source.metadata.entry_mask:
-            arguments += ["-metadata", f"comment={common.ENTRY_MASK_NOTE}"]
+            arguments += ["-metadata", f"comment={ENTRY_MASK_NOTE}"]
         # Without bitexact, Matroska holds random ids, and the same command gives other bytes.
         return [*arguments, "-fflags", "+bitexact", "-f", _CONTAINERS[self.container][0]]
 
@@ -142,10 +143,10 @@ class Plan:
 def plan_encoding(path: Path, source: Source, encoding: Encoding) -> Plan:
     """`.codec.options` and `.codec.pixel_format` are the settings, for timing ffmpeg alone."""
     container = output_format(path).name
-    capacity = common.Capacity(container, ("uint8", "uint16"), stills=False, clips=True)
+    capacity = Capacity(container, ("uint8", "uint16"), stills=False, clips=True)
     layout = capacity.check(path, source)
     codec = codecs.choose(path, container, source, layout, encoding)
-    plan = Plan(source, layout, container, codec, common.timing_of(source))
+    plan = Plan(source, layout, container, codec, source.timing)
     if container not in ("MKV", "WebM"):
         plan = replace(plan, timing=_as_steady(plan.timing, plan.banner))
     others = [s for s in plan.banner.streams if s != plan.banner.video] if plan.banner else []

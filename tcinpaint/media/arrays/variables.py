@@ -1,4 +1,4 @@
-"""What the array formats share: which types we take, and which variable of several."""
+"""Which variable of a file is taken, and the types that are."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,6 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
 from tcinpaint.media.source import Request, make_layout
-
-DEFLATE_RATIO = 1032  # the most that zlib can compress
 
 _REFUSED = {
     "c": "complex numbers. Save the real and imaginary parts (or the magnitude) as real arrays",
