@@ -1,10 +1,10 @@
-"""A mask from a file: finding it, fitting it to the data, and telling strokes from background."""
+"""A mask from a file, fitted to the axes of the data."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,11 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.markers import Marker
+from tcinpaint.masks.strokes import stroke_rule
 from tcinpaint.media import SliceReader, Source, list_media, open_media
 from tcinpaint.media.faults import reading
 
 _PARTNER_ENDINGS = ("_mask", "-mask", ".mask", "")
-_CODEC_NOISE = 8 / 255  # a lossy mask whose whole range is under this share of white is blank
 _KEPT_ENTRIES = 1 << 26  # a mask up to this size is read once and kept
 
 
@@ -44,7 +44,7 @@ def open_mask(path: Path, data: Source, *, invert: bool, batch: bool) -> MaskFil
         path = _partner(path, data.path)
     source = open_media(path, memory_limit=data.memory_limit, as_mask=True)
     shape, coloured = _fit(source, data)
-    strokes = _stroke_rule(source, coloured)
+    strokes = stroke_rule(source, coloured)
     # An array as large as a picture with alpha has one channel more than can be missing.
     extra = data.layout.alpha and shape[-1] == data.layout.shape[-1]
 
@@ -133,65 +133,3 @@ def _misfit(mask: Source, data: Source) -> str:
         f"{mask.path}: the mask is {mask.describe()}, but {data.path} is {data.describe()}. "
         f"{way}; masks are never resized."
     )
-
-
-def _stroke_rule(mask: Source, coloured: bool) -> Callable[[Array], Mask]:
-    """Choose what measures a stroke, and split it at half of its range over the whole file."""
-    layout = mask.layout
-    if layout.dtype == bool and not coloured:
-        return lambda slab: slab
-    measures = _measures(mask) if coloured else {"light": lambda slab: slab}
-    low, high = dict.fromkeys(measures, math.inf), dict.fromkeys(measures, -math.inf)
-    opaque = 0
-    for slab in mask.slabs():
-        for name, measure in measures.items():
-            values = measure(slab)
-            least, most = float(values.min()), float(values.max())
-            if not math.isfinite(least + most):
-                raise TcinpaintError(
-                    f"{mask.path}: a mask can't hold NaN or infinity. Use 1 for missing, else 0."
-                )
-            low[name], high[name] = min(low[name], least), max(high[name], most)
-            opaque += int(np.count_nonzero(values)) if name == "alpha" else 0
-    span = {name: high[name] - low[name] for name in measures}
-    name = "light"
-    if span.get("white", 0) > 2 * span["light"]:  # coloured strokes on white
-        name = "white"
-    if "alpha" in measures and (span["alpha"] or not high["alpha"]):
-        # Strokes on a transparent layer, unless it is a mostly solid drawing with a clear corner.
-        solid = opaque > math.prod(layout.grid) / 2 and span["shown"] > high["alpha"] / 2
-        name = "light on alpha" if solid else "alpha"
-    measure, peak = measures[name], layout.peak or 1
-    threshold = low[name] + span[name] / 2
-    if mask.metadata.lossy and span[name] <= _CODEC_NOISE * peak:
-        threshold = peak / 2
-    elif not span[name]:
-        return lambda slab: measure(slab) != 0
-    if layout.dtype.kind != "f":
-        threshold = math.floor(threshold)  # an integer keeps the comparison in the mask's type
-    return lambda slab: measure(slab) > threshold
-
-
-def _measures(mask: Source) -> dict[str, Callable[[Array], Array]]:
-    layout = mask.layout
-
-    def channels(slab: Array) -> Array:
-        colour = layout.without_alpha(slab)
-        if mask.metadata.cmyk:
-            colour = ~np.maximum(colour[..., :3], colour[..., 3:])
-        return np.moveaxis(colour, -1, 0)
-
-    def light(slab: Array) -> Array:
-        return reduce(np.maximum, channels(slab))
-
-    def shown(slab: Array) -> Array:
-        """The light of the visible pixels only: the others repeat the first visible one."""
-        values, visible = light(slab), slab[..., -1] > 0
-        return values[visible] if visible.any() else values.ravel()[:1]
-
-    measures = {"light": light, "white": lambda slab: reduce(np.minimum, channels(slab))}
-    if layout.alpha:
-        measures["alpha"] = lambda slab: slab[..., -1]
-        measures["shown"] = shown
-        measures["light on alpha"] = lambda slab: np.minimum(light(slab), slab[..., -1])
-    return measures

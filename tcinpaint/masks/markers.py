@@ -12,7 +12,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Mask
-from tcinpaint.masks.spec import Box, Key, Unit
+from tcinpaint.masks.spec import Box, Key, MaskSpec, Unit
 from tcinpaint.media import Source
 
 Marker = Callable[[Array, int], Mask]
@@ -180,3 +180,8 @@ def drop_marker(fraction: float, seed: int, unit: Unit, source: Source) -> Marke
         return np.concatenate(parts).reshape(-1, *shape[1:])
 
     return mark
+
+
+def key_unit(spec: MaskSpec, source: Source) -> Unit:
+    one_value = spec.key is not None and len(set(spec.key.values)) == 1
+    return spec.unit or ("entry" if source.layout.kind == "volume" and one_value else "pixel")

@@ -7,6 +7,7 @@ from pathlib import Path
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
+from tcinpaint.masks.advice import advice
 from tcinpaint.pipeline.rows import compact
 from tcinpaint.pipeline.settings import Reading
 
@@ -39,10 +40,10 @@ def require_known(plan: MaskPlan, source: media.Source) -> None:
     """Refuse a mask that marks everything. Reads only as far as the first known entry."""
     with closing(plan.pairs()) as pairs:
         if all(compact(missing).all() for _, missing in pairs):
-            cause = plan.advice(1.0) or "Nothing is left to fill it from."
+            cause = advice(plan, 1.0) or "Nothing is left to fill it from."
             raise TcinpaintError(f"{source.path}: everything is marked as missing. {cause}")
 
 
 def mask_warning(plan: MaskPlan, share: float) -> str | None:
-    advice = plan.advice(share)
-    return advice if share else f"nothing is marked as missing. {advice or ''}".strip()
+    cause = advice(plan, share)
+    return cause if share else f"nothing is marked as missing. {cause or ''}".strip()
