@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tcinpaint.cli import options
-from tcinpaint.cli.group import exit_status, show_error
+from tcinpaint.cli.group import command_line, exit_status, show_error
 from tcinpaint.cli.values import PATH, Parsed
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_fraction
@@ -104,6 +104,7 @@ def _common(
 @click.option(
     "--report", type=PATH, help="Also write the table: .csv, .md, or .json with each run."
 )
+@click.option("--plot", type=PATH, help="Also write the plots: .png, .svg or .pdf.")
 @options.as_json
 @options.reading_options
 @options.resource_options
@@ -121,6 +122,7 @@ def bench(
     common: Method,
     scoring: Scoring,
     report: Path | None,
+    plot: Path | None,
     as_json: bool,
     reading: Reading,
     resources: Resources,
@@ -139,15 +141,20 @@ def bench(
     from tcinpaint.cli.display import watching
     from tcinpaint.pipeline import bench as grid
     from tcinpaint.reports import bench as tables
+    from tcinpaint.reports import files, plots
 
     if spec.invert and not masks:
         raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
     names = list(registry.NAMES) if "all" in method else method or [registry.DEFAULT_METHOD]
     damage = grid.damages(spec, masks, drop or ([] if masks else [0.5]), seeds)
     methods = grid.methods(names, param, common)
-    planned = grid.plan(inputs, damage, methods, reshape or [None], reading, scoring, report)
+    planned = grid.plan(
+        inputs, damage, methods, reshape or [None], reading, scoring, [report, plot]
+    )
     if report:
-        tables.check_report(report)
+        files.check_report(report)
+    if plot:
+        plots.check_plot(plot)
     jobs = [job for cell in planned for job in cell.jobs]
     with watching(jobs, quiet=quiet, verbose=verbose) as watcher:
         cells = grid.run(planned, resources, watcher)
@@ -156,8 +163,11 @@ def bench(
             click.echo(json.dumps(cell.as_dict(), allow_nan=False))
     elif not quiet:
         click.echo(tables.as_text(cells))
+    results = tables.BenchReport(cells, command_line())
     if report:
-        tables.write_report(report, cells)
+        files.write_report(report, results)
+    if plot:
+        plots.write_plot(plot, results.points())
     _exit_on_failure(cells)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tcinpaint.cli import options
-from tcinpaint.cli.group import exit_status, show_error
+from tcinpaint.cli.group import command_line, exit_status, show_error
 from tcinpaint.cli.values import PATH
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.spec import MaskSpec
@@ -125,8 +125,9 @@ def _conclude(records: list[Record], report: Path | None, *, batch: bool, summar
         show_error(str(record.error), record.cause)
     if report and (batch or records[0].status not in ("failed", "skipped")):
         from tcinpaint.reports.files import write_report
+        from tcinpaint.reports.jobs import JobsReport
 
-        write_report(report, records, batch=batch)
+        write_report(report, JobsReport(records, command_line(), batch))
     if failures:
         statuses = {exit_status(record.cause) for record in records}
         click.get_current_context().exit(min(statuses))

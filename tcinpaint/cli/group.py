@@ -20,7 +20,12 @@ COMMANDS = {
     "synth": "Write a planted low-rank tensor.",
     "methods": "List the methods, or describe one and its parameters.",
 }
-_VERBOSE = "tcinpaint.verbose"
+_VERBOSE, _WORDS = "tcinpaint.verbose", "tcinpaint.words"
+
+
+def command_line() -> list[str]:
+    """The running command, as the shell passed it."""
+    return ["tcinpaint", *click.get_current_context().meta[_WORDS]]
 
 
 def note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bool:
@@ -41,6 +46,10 @@ def exit_status(error: BaseException | None) -> int:
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_WORDS] = list(args)
+        return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for name in COMMANDS if find_spec(f"{__package__}.{name}")]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from tcinpaint.cli import options
+from tcinpaint.cli.group import command_line
 from tcinpaint.cli.values import PATH
 from tcinpaint.masks.spec import MaskSpec
 from tcinpaint.pipeline.settings import Reading
@@ -46,6 +47,7 @@ def score(
     from tcinpaint.pipeline.naming import Protected
     from tcinpaint.pipeline.scoring import score_files
     from tcinpaint.reports.files import check_report, write_report
+    from tcinpaint.reports.jobs import JobsReport
 
     options.check_mask_options(spec)
     if report:
@@ -53,7 +55,7 @@ def score(
         check_report(report)
     record = score_files(result, truth, spec, reading, peak, memory_limit or available_memory())
     if report:
-        write_report(report, [record], batch=False)
+        write_report(report, JobsReport([record], command_line()))
     if as_json:
         click.echo(record.as_json())
     elif not quiet:

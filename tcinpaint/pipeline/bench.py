@@ -63,11 +63,11 @@ def plan(
     forms: Sequence[str | None],
     reading: Reading,
     scoring: Scoring,
-    report: Path | None,
+    outputs: Sequence[Path | None],
 ) -> list[Planned]:
     others = [scoring.truth, *(specs[0].mask for _, specs in damage)]
     paths = naming.expand(names, others)
-    naming.Protected([*paths, *others]).check(report)
+    naming.Protected([*paths, *others]).check(*outputs)
     batch = len(names) > 1 or names[0].is_dir()
     cells = []
     for path, (name, specs), method, form in product(paths, damage, contestants, forms):
@@ -89,6 +89,7 @@ def run(cells: Sequence[Planned], resources: Resources, watcher: Watcher) -> lis
                 cell.jobs[0].method.reshape,
                 tuple(job.mask.seed for job in cell.jobs),
                 tuple(islice(records, len(cell.jobs))),
+                random=cell.jobs[0].mask.drop is not None,
             )
             for cell in cells
         ]

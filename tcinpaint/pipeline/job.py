@@ -21,7 +21,7 @@ from tcinpaint.pipeline.settings import Job
 from tcinpaint.pipeline.stream import Outcome, Stream
 from tcinpaint.pipeline.watcher import Watcher
 from tcinpaint.pipeline.workers import Threads, Workers
-from tcinpaint.reports.record import Record
+from tcinpaint.reports.record import Exhibit, Record
 from tcinpaint.solvers import driver
 from tcinpaint.solvers.result import Progress
 
@@ -68,7 +68,7 @@ class _Run:
         shape, kind = self.layout.fill_shape, self.layout.kind
         driver.check(shape, kind, method=method.name, reshape=method.reshape, **method.parameters)
         self.mask = open_mask(job.mask, source, batch=job.in_batch)
-        self.review = Review(job, source, limit)
+        self.review = Review(job, self.mask, limit)
         self.output = media.prepare_output(path, source, job.encoding) if path else None
         self.save_mask = masks.prepare_mask(self.mask, job.save_mask) if job.save_mask else None
         resident = source.resident_bytes
@@ -96,12 +96,13 @@ class _Run:
             self._warn(*self.source.warnings)  # a decoder may have added one
             self._warn(*stream.outcome.warnings, _STOPPED.get(stream.outcome.status))
             self.review.write_comparison()
+            exhibit = self.review.exhibit()
             if self.save_mask:
                 self.save_mask()
             scores = self.review.scorer.scores() if self.review.scorer else None
             if holdout and self.missing:
                 scores = self._estimate(holdout)
-        return self._record(stream.outcome, scores)
+        return self._record(stream.outcome, scores, exhibit)
 
     def _fill(self, stream: Stream) -> None:
         # Every stage is closed, whichever of them fails, so that no decoder lives on.
@@ -170,7 +171,7 @@ class _Run:
                 self.warnings.append(message)
                 self.watcher.warn(self.job, message)
 
-    def _record(self, outcome: Outcome, scores: Scores | None) -> Record:
+    def _record(self, outcome: Outcome, scores: Scores | None, exhibit: Exhibit | None) -> Record:
         details = dict(outcome.details)
         if len(outcome.chosen) > 1:
             details["chosen_by_piece"] = dict(outcome.chosen)
@@ -195,5 +196,6 @@ class _Run:
             details=details,
             warnings=tuple(self.warnings),
             history=outcome.history,
+            exhibit=exhibit,
             **asdict(scores or Scores()),
         )

@@ -8,6 +8,9 @@ from pathlib import Path
 from tcinpaint.media.atomic import check_writable
 from tcinpaint.pipeline import naming
 from tcinpaint.pipeline.settings import Job
+from tcinpaint.reports.files import check_report, is_page
+
+_MOST_EXHIBITS = 24
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,10 @@ def fill_jobs(
         folders = [place.path] if place.frames else []
     with _made(folders):
         if outputs.report:
-            from tcinpaint.reports.files import check_report
-
             protected.check(outputs.report)
             check_report(outputs.report)
+            if is_page(outputs.report):
+                jobs = _exhibited(jobs)
         yield jobs
 
 
@@ -71,6 +74,14 @@ def _batch(
         for path, place, stem in zip(paths, places, naming.unique_stems(paths), strict=True)
     ]
     return jobs, [folder for folder in (results, masks, pictures) if folder]
+
+
+def _exhibited(jobs: Sequence[Job]) -> list[Job]:
+    """A page stays small: the more inputs, the smaller their pictures, and at last only of some."""
+    count = min(len(jobs), _MOST_EXHIBITS)
+    chosen = {index * len(jobs) // count for index in range(count)}
+    side = 1600 if count == 1 else 800 if count <= 8 else 560
+    return [replace(job, exhibit=side * (index in chosen)) for index, job in enumerate(jobs)]
 
 
 @contextmanager

@@ -56,6 +56,7 @@ class Job:
     encoding: Encoding | None = None
     save_mask: Path | None = None
     compare: Path | None = None
+    exhibit: int = 0  # the longest side of the pictures to keep for an HTML report; 0 for none
     skip_existing: bool = False
     in_batch: bool = False  # folders of masks and truths then pair with the input by name
 

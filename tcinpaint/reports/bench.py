@@ -1,16 +1,12 @@
 """The results of `bench`: a row for each input, damage and method, summed up over the seeds."""
 
-import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
-from tcinpaint.errors import UsageError
-from tcinpaint.media.atomic import check_writable
-from tcinpaint.reports.files import csv_table, markdown_table, write_text
-from tcinpaint.reports.record import SCHEMA, Record
+from tcinpaint.reports.files import Table
+from tcinpaint.reports.record import SCHEMA, Point, Record
 from tcinpaint.reports.text import cell as number
 from tcinpaint.reports.text import printable
 
@@ -26,6 +22,7 @@ class Cell:
     reshape: str | None
     seeds: tuple[int, ...]
     runs: tuple[Record, ...]
+    random: bool  # the damage is a --drop, rather than a mask file
 
     def summary(self) -> dict[str, Any]:
         """Means and sample standard deviations over the runs that did not fail."""
@@ -54,7 +51,7 @@ class Cell:
         return {**self.summary(), "runs": [{**run.as_dict(), "seed": seed} for seed, run in runs]}
 
 
-def table(cells: Sequence[Cell]) -> tuple[list[str], list[list[str]]]:
+def _table(cells: Sequence[Cell]) -> Table:
     header = ["input", "damage", "method", *_SHOWN.values(), "iterations", "status"]
     rows = []
     for cell in cells:
@@ -78,7 +75,7 @@ def _spread(row: dict[str, Any], name: str) -> str:
 
 def as_text(cells: Sequence[Cell]) -> str:
     """Aligned columns, under a heading for each input and damage."""
-    header, rows = table(cells)
+    header, rows = _table(cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)][2:]
 
     def line(row: list[str]) -> str:
@@ -94,20 +91,41 @@ def as_text(cells: Sequence[Cell]) -> str:
     return "\n".join(lines[1:])
 
 
-_FORMATS: dict[str, Callable[[Sequence[Cell]], str]] = {
-    ".json": lambda cells: (
-        json.dumps([c.as_dict() for c in cells], indent=2, allow_nan=False) + "\n"
-    ),
-    ".csv": lambda cells: csv_table([cell.summary() for cell in cells]),
-    ".md": lambda cells: markdown_table(*table(cells)),
-}
+@dataclass(frozen=True)
+class BenchReport:
+    cells: Sequence[Cell]
+    command: Sequence[str]
 
+    def document(self) -> Any:
+        return [cell.as_dict() for cell in self.cells]
 
-def check_report(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise UsageError(f"{path}: a benchmark's report must end in one of {', '.join(_FORMATS)}.")
-    check_writable(path)
+    def rows(self) -> list[dict[str, Any]]:
+        return [cell.summary() for cell in self.cells]
 
+    def table(self) -> Table:
+        return _table(self.cells)
 
-def write_report(path: Path, cells: Sequence[Cell]) -> None:
-    write_text(path, _FORMATS[path.suffix.lower()](cells))
+    def page(self) -> str:
+        from tcinpaint.reports.html import bench_page
+
+        errors = {
+            f"{c.label}: {run.error}": None for c in self.cells for run in c.runs if run.error
+        }
+        return bench_page(self.table(), self.points(), list(errors), self.command)
+
+    def points(self) -> list[Point]:
+        """The cells that have scores, as the plots take them."""
+        return [
+            Point(
+                row["input"],
+                cell.damage,
+                cell.label,
+                row["missing"],
+                row["seconds"],
+                row["psnr_missing"],
+                row["psnr_missing_std"],
+                cell.random,
+            )
+            for cell, row in zip(self.cells, self.rows(), strict=True)
+            if row["psnr_missing"] is not None
+        ]

@@ -4,33 +4,37 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from tcinpaint.errors import UsageError
 from tcinpaint.media.atomic import atomic_path, check_writable
-from tcinpaint.reports.record import Record
-from tcinpaint.reports.text import cell
 
-_COLUMNS = {
-    "input": "input",
-    "method": "method",
-    "missing": "missing",
-    "status": "status",
-    "iterations": "iterations",
-    "seconds": "seconds",
-    "scored_against": "scored against",
-    "psnr": "PSNR",
-    "psnr_missing": "PSNR, missing",
-    "ssim": "SSIM",
-    "rse": "RSE",
-    "nrmse": "NRMSE",
-}
+Table = tuple[list[str], list[list[str]]]  # the header and the rows
 
 
-def csv_table(rows: Sequence[dict[str, Any]]) -> str:
-    text = io.StringIO()
+class Report(Protocol):
+    """What a command found, in the shape that each format wants."""
+
+    def document(self) -> Any:
+        """Everything, in JSON's types."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One level deep, for a spreadsheet."""
+
+    def table(self) -> Table:
+        """The main figures, rounded for people."""
+
+    def page(self) -> str: ...
+
+
+def _json(report: Report) -> str:
+    return json.dumps(report.document(), indent=2, allow_nan=False) + "\n"
+
+
+def _csv(report: Report) -> str:
+    rows, text = report.rows(), io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
     writer.writerows({name: _csv_cell(name, value) for name, value in row.items()} for row in rows)
@@ -46,45 +50,39 @@ def _csv_cell(name: str, value: Any) -> Any:
     return value
 
 
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def _markdown(report: Report) -> str:
     def line(cells: Sequence[str]) -> str:
         escaped = (re.sub(r"[\\`*\[\]<>|&~$]|\b_|_\b", r"\\\g<0>", text) for text in cells)
         return f"| {' | '.join(escaped)} |\n"
 
+    header, rows = report.table()
     return line(header) + line(["---"] * len(header)) + "".join(map(line, rows))
 
 
-def _json(records: Sequence[Record], batch: bool) -> str:
-    rows = [record.as_dict() for record in records]
-    return json.dumps(rows if batch else rows[0], indent=2, allow_nan=False) + "\n"
-
-
-def _csv(records: Sequence[Record], batch: bool) -> str:
-    return csv_table([record.as_dict() for record in records])
-
-
-def _markdown(records: Sequence[Record], batch: bool) -> str:
-    rows = ([cell(name, getattr(record, name)) for name in _COLUMNS] for record in records)
-    return markdown_table(list(_COLUMNS.values()), rows)
-
-
-FORMATS: dict[str, Callable[[Sequence[Record], bool], str]] = {
+_FORMATS: dict[str, Callable[[Report], str]] = {
     ".json": _json,
     ".csv": _csv,
     ".md": _markdown,
+    ".html": lambda report: report.page(),
 }
 
 
-def check_report(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise UsageError(f"{path}: a report's name must end in one of {', '.join(FORMATS)}.")
+def is_page(path: Path) -> bool:
+    return path.suffix.lower() == ".html"
+
+
+def check_place(path: Path, what: str, suffixes: Collection[str]) -> None:
+    """Refuse, before any work, a name whose format we can't write or a place where we can't."""
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(f"{path}: the name of {what} must end in one of {', '.join(suffixes)}.")
     check_writable(path)
 
 
-def write_text(path: Path, text: str) -> None:
+def check_report(path: Path) -> None:
+    check_place(path, "a report", _FORMATS)
+
+
+def write_report(path: Path, report: Report) -> None:
+    text = _FORMATS[path.suffix.lower()](report)
     with atomic_path(path) as temporary:
         temporary.write_bytes(text.encode(errors="backslashreplace"))
-
-
-def write_report(path: Path, records: Sequence[Record], *, batch: bool) -> None:
-    write_text(path, FORMATS[path.suffix.lower()](records, batch))

@@ -10,6 +10,36 @@ _PRIVATE = {"private": True}  # kept for displays, and left out of reports
 
 
 @dataclass(frozen=True)
+class Plate:
+    """Part of the data in pictures: damaged, mask, filled and, if known, truth and error."""
+
+    place: str
+    width: int
+    height: int
+    pictures: dict[str, bytes]  # WebP
+    exact: bool  # encoded without loss
+    error_top: float
+    divide: int  # where the slider starts, in percent of the width: amid the gaps
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A value for each frame, page or band."""
+
+    unit: str
+    missing: tuple[float, ...]
+    psnr_missing: tuple[float, ...]  # NaN where it is infinite or undefined
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """What an HTML report shows of a job, beyond its numbers."""
+
+    plates: tuple[Plate, ...]
+    profile: Profile | None
+
+
+@dataclass(frozen=True)
 class Record:
     input: str
     output: str | None = None
@@ -37,6 +67,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     error: str | None = None
     history: tuple[float, ...] = field(default=(), repr=False, metadata=_PRIVATE)
+    exhibit: Exhibit | None = field(default=None, repr=False, metadata=_PRIVATE)
     cause: Exception | None = field(default=None, repr=False, metadata=_PRIVATE)
 
     def as_dict(self) -> dict[str, Any]:
@@ -45,6 +76,20 @@ class Record:
 
     def as_json(self) -> str:
         return json.dumps(self.as_dict(), allow_nan=False)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A row of `bench`, as it is plotted."""
+
+    input: str
+    damage: str
+    method: str
+    missing: float
+    seconds: float
+    psnr: float  # over the missing entries
+    spread: float | None  # its standard deviation over the seeds
+    random: bool
 
 
 def plain(value: Any) -> Any:

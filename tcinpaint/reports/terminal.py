@@ -1,44 +1,34 @@
 """Summaries on standard output. Everything is passed as `Text`, so a name is never markup."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from tcinpaint.reports.facts import all_facts, batch_facts, data_facts
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.text import cell, printable
-
-_HOW_TO_SCORE = "none without a truth: add --truth FILE, or --holdout 0.1 to estimate"
-_STATUS = {
-    "converged": "converged",
-    "max_iter": "reached the iteration limit",
-    "time_limit": "reached the time limit",
-}
 
 
 def print_summary(record: Record) -> None:
     if record.status == "skipped":
         _print_facts(f"{record.input}: skipped, as {record.output} exists", [])
         return
-    facts = [*_data_facts(record), *_solve_facts(record), *_score_facts(record)]
-    _print_facts(f"{record.input} -> {record.output}", facts)
+    _print_facts(f"{record.input} -> {record.output}", all_facts(record))
 
 
 def print_mask(record: Record) -> None:
-    _print_facts(f"{record.input} -> {record.output}", [*_data_facts(record)])
+    _print_facts(f"{record.input} -> {record.output}", [*data_facts(record)])
 
 
 def print_scores(record: Record) -> None:
-    _print_facts(record.input, [*_data_facts(record), *_score_facts(record)])
+    _print_facts(record.input, all_facts(record))
 
 
 def print_batch(records: Sequence[Record]) -> None:
     columns = {"missing": "missing", "status": "status", "seconds": "seconds"}
-    scored = {record.scored_against for record in records} - {None}
-    if scored:
+    if any(record.scored_against for record in records):
         columns |= {"psnr": "PSNR", "psnr_missing": "PSNR, gaps", "ssim": "SSIM"}
     table = Table(Column("input", overflow="fold"), box=None, pad_edge=False)
     for title in columns.values():
@@ -48,12 +38,8 @@ def print_batch(records: Sequence[Record]) -> None:
         table.add_row(*map(Text, cells), style="red" if record.error else None)
     console = Console()
     console.print(table)
-    counts = Counter(r.status if r.status in ("skipped", "failed") else "filled" for r in records)
-    folders = {str(Path(record.output).parent) for record in records if record.output}
-    line = ", ".join(f"{count} {status}" for status, count in counts.items())
-    line += f"; the results are in {folders.pop()}" if len(folders) == 1 else ""
-    scores = f"against the {', '.join(map(str, scored))}" if scored else _HOW_TO_SCORE
-    console.print(Text(f"{printable(line)}\nScores: {scores}"), soft_wrap=True)
+    for line in batch_facts(records):
+        console.print(Text(printable(line)), soft_wrap=True)
 
 
 def _print_facts(title: str, facts: Sequence[tuple[str, str]]) -> None:
@@ -62,43 +48,3 @@ def _print_facts(title: str, facts: Sequence[tuple[str, str]]) -> None:
     for name, value in facts:
         line = Text.assemble((f"  {name:9}", "cyan"), printable(value))
         console.print(line, soft_wrap=True)
-
-
-def _data_facts(record: Record) -> Iterator[tuple[str, str]]:
-    yield "data", f"{record.kind}, {'x'.join(map(str, record.shape or ()))}, {record.dtype}"
-    if record.missing is not None:
-        yield "missing", cell("missing", record.missing)
-
-
-def _solve_facts(record: Record) -> Iterator[tuple[str, str]]:
-    if not record.pieces:
-        return
-    chosen, reason = record.details.get("chosen"), record.details.get("reason")
-    if by_piece := record.details.get("chosen_by_piece"):
-        chosen = ", ".join(f"{name} ({count})" for name, count in by_piece.items())
-    yield "method", f"{record.method}: {chosen}" if chosen else f"{record.method}"
-    if reason:
-        yield "why", reason
-    steps = f"{record.iterations} iteration{'s' * (record.iterations != 1)}"
-    yield "solve", f"{_STATUS[str(record.status)]}, {steps}, {cell('seconds', record.seconds)} s"
-    if record.pieces > 1:
-        resumed = f", {record.resumed} from an earlier run" if record.resumed else ""
-        yield "pieces", f"{record.pieces}{resumed}"
-
-
-def _score_facts(record: Record) -> Iterator[tuple[str, str]]:
-    if not record.scored_against:
-        yield "scores", _HOW_TO_SCORE
-        return
-    against = {
-        "original": "against the original",
-        "truth": f"against {record.truth}",
-        "holdout": "estimated on a holdout of known entries",
-    }[record.scored_against]
-    yield "scores", f"{against}, peak {cell('peak', record.peak)}"
-    psnr = "infinite: no error" if record.rse == 0 else f"{cell('psnr', record.psnr)} dB"
-    if record.psnr_missing is not None:
-        psnr += f"; {cell('psnr', record.psnr_missing)} dB over the missing entries"
-    yield "PSNR", psnr
-    for name in ("ssim", "rse", "nrmse"):
-        yield name.upper(), cell(name, getattr(record, name))

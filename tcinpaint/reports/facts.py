@@ -1,0 +1,69 @@
+"""A record in words, as names and values. The terminal and the HTML page say the same."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from tcinpaint.reports.record import Record
+from tcinpaint.reports.text import cell
+
+_HOW_TO_SCORE = "none without a truth: add --truth FILE, or --holdout 0.1 to estimate"
+_STATUS = {
+    "converged": "converged",
+    "max_iter": "reached the iteration limit",
+    "time_limit": "reached the time limit",
+}
+
+
+def all_facts(record: Record) -> list[tuple[str, str]]:
+    return [*data_facts(record), *_solve_facts(record), *_score_facts(record)]
+
+
+def batch_facts(records: Sequence[Record]) -> list[str]:
+    counts = Counter(r.status if r.status in ("skipped", "failed") else "filled" for r in records)
+    folders = {str(Path(record.output).parent) for record in records if record.output}
+    line = ", ".join(f"{count} {status}" for status, count in counts.items())
+    line += f"; the results are in {folders.pop()}" if len(folders) == 1 else ""
+    scored = sorted({record.scored_against for record in records if record.scored_against})
+    scores = f"against the {', '.join(scored)}" if scored else _HOW_TO_SCORE
+    return [line, f"Scores: {scores}"]
+
+
+def data_facts(record: Record) -> Iterator[tuple[str, str]]:
+    yield "data", f"{record.kind}, {'x'.join(map(str, record.shape or ()))}, {record.dtype}"
+    if record.missing is not None:
+        yield "missing", cell("missing", record.missing)
+
+
+def _solve_facts(record: Record) -> Iterator[tuple[str, str]]:
+    if not record.pieces:
+        return
+    chosen, reason = record.details.get("chosen"), record.details.get("reason")
+    if by_piece := record.details.get("chosen_by_piece"):
+        chosen = ", ".join(f"{name} ({count})" for name, count in by_piece.items())
+    yield "method", f"{record.method}: {chosen}" if chosen else f"{record.method}"
+    if reason:
+        yield "why", reason
+    steps = f"{record.iterations} iteration{'s' * (record.iterations != 1)}"
+    yield "solve", f"{_STATUS[str(record.status)]}, {steps}, {cell('seconds', record.seconds)} s"
+    if record.pieces > 1:
+        resumed = f", {record.resumed} from an earlier run" if record.resumed else ""
+        yield "pieces", f"{record.pieces}{resumed}"
+
+
+def _score_facts(record: Record) -> Iterator[tuple[str, str]]:
+    if not record.scored_against:
+        yield "scores", _HOW_TO_SCORE
+        return
+    against = {
+        "original": "against the original",
+        "truth": f"against {record.truth}",
+        "holdout": "estimated on a holdout of known entries",
+    }[record.scored_against]
+    yield "scores", f"{against}, peak {cell('peak', record.peak)}"
+    psnr = "infinite: no error" if record.rse == 0 else f"{cell('psnr', record.psnr)} dB"
+    if record.psnr_missing is not None:
+        psnr += f"; {cell('psnr', record.psnr_missing)} dB over the missing entries"
+    yield "PSNR", psnr
+    for name in ("ssim", "rse", "nrmse"):
+        yield name.upper(), cell(name, getattr(record, name))

@@ -1,0 +1,130 @@
+"""Reports as one page that carries all it shows. The templates escape every value."""
+
+import math
+import platform
+import shlex
+import subprocess
+import sys
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from hashlib import sha256
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+
+from tcinpaint import __version__
+from tcinpaint.reports import plots
+from tcinpaint.reports.facts import all_facts, batch_facts
+from tcinpaint.reports.files import Table
+from tcinpaint.reports.record import Point, Record, plain
+from tcinpaint.reports.text import printable
+
+# The libraries that can change a result.
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "opencv-python-headless",
+    "pillow",
+    "imagecodecs",
+    "imageio-ffmpeg",
+)
+_MOST_PLOTTED = 13  # inputs of a benchmark, with their mean
+_MOST_CURVES = 100
+
+
+def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[str]) -> str:
+    """One record in full; or with a `table` a batch, and then each record that has pictures."""
+    histories = [record.history for record in records if any(record.history[1:])]
+    curve = plots.convergence(histories[:: math.ceil(len(histories) / _MOST_CURVES) or 1])
+    return _render(
+        "jobs.html",
+        command,
+        records=records,
+        shown=[index for index, record in enumerate(records) if record.exhibit],
+        table=table and _without_empty_columns(table),
+        summary=batch_facts(records),
+        convergence=curve if histories else None,
+        facts=all_facts,
+        settings=_settings,
+        profiles=_profiles,
+    )
+
+
+def bench_page(
+    table: Table, points: Sequence[Point], errors: Sequence[str], command: Sequence[str]
+) -> str:
+    sets = list(plots.bench_charts(points))
+    return _render(
+        "bench.html",
+        command,
+        table=table,
+        errors=errors,
+        sets=sets[:_MOST_PLOTTED],
+        unplotted=max(0, len(sets) - _MOST_PLOTTED),
+        mask_files=not all(point.random for point in points),
+    )
+
+
+def _without_empty_columns(table: Table) -> Table:
+    header, rows = table
+    kept = [k for k in range(len(header)) if any(row[k] != "-" for row in rows)]
+    return [header[k] for k in kept], [[row[k] for k in kept] for row in rows]
+
+
+def _settings(record: Record) -> list[tuple[str, str]]:
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{key} {text(item)}" for key, item in value.items())
+        if isinstance(value, list):
+            return ", ".join(map(text, value))
+        return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+    values = plain({**record.details, **record.parameters})
+    return [(name, text(value)) for name, value in values.items() if name != "reason"]
+
+
+def _profiles(record: Record) -> Iterator[tuple[str, plots.Chart]]:
+    if profile := record.exhibit and record.exhibit.profile:
+        if not all(map(math.isnan, profile.psnr_missing)):
+            yield f"Quality by {profile.unit}", plots.by_plane(profile, scores=True)
+        yield f"Missing share by {profile.unit}", plots.by_plane(profile, scores=False)
+
+
+def _render(template: str, command: Sequence[str], **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "printable": printable,
+        "webp": lambda data: _address("image/webp", data),
+        "svg": lambda chart: _address("image/svg+xml", plots.as_svg(chart)),
+    }
+    script = (resources.files(__name__) / "slider.js").read_text("utf-8")
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return environment.get_template(template).render(
+        command=join(command),
+        versions=", ".join(_versions()),
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        **values,
+    )
+
+
+def _address(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{b64encode(data).decode()}"
+
+
+def _versions() -> Iterator[str]:
+    yield f"tcinpaint {__version__}"
+    yield f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            yield f"{name} {metadata.version(name)}"

@@ -1,0 +1,46 @@
+"""The report of `fill` and `score`: a record for each input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tcinpaint.reports.files import Table
+from tcinpaint.reports.record import Record
+from tcinpaint.reports.text import cell
+
+_COLUMNS = {
+    "input": "input",
+    "method": "method",
+    "missing": "missing",
+    "status": "status",
+    "iterations": "iterations",
+    "seconds": "seconds",
+    "scored_against": "scored against",
+    "psnr": "PSNR",
+    "psnr_missing": "PSNR, missing",
+    "ssim": "SSIM",
+    "rse": "RSE",
+    "nrmse": "NRMSE",
+}
+
+
+@dataclass(frozen=True)
+class JobsReport:
+    records: Sequence[Record]
+    command: Sequence[str]
+    batch: bool = False
+
+    def document(self) -> Any:
+        return self.rows() if self.batch else self.rows()[0]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [record.as_dict() for record in self.records]
+
+    def table(self) -> Table:
+        rows = [[cell(name, getattr(record, name)) for name in _COLUMNS] for record in self.records]
+        return list(_COLUMNS.values()), rows
+
+    def page(self) -> str:
+        from tcinpaint.reports.html import jobs_page
+
+        return jobs_page(self.records, self.table() if self.batch else None, self.command)

@@ -1,0 +1,213 @@
+"""Charts, by Matplotlib: for the HTML pages, and as files for a paper."""
+
+from __future__ import annotations
+
+import io
+import logging
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
+
+from tcinpaint.media.atomic import atomic_path
+from tcinpaint.reports.files import check_place
+from tcinpaint.reports.record import Point, Profile
+from tcinpaint.reports.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Chart = Callable[["Axes"], None]
+
+# Without a date in it, the same chart gives the same file.
+_FORMATS: dict[str, dict[str, None]] = {
+    ".png": {},
+    ".svg": {"Date": None},
+    ".pdf": {"CreationDate": None},
+}
+_WIDTH, _HEIGHT = 4.4, 3.0  # inches, of one chart
+_COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#333333",
+)  # Okabe-Ito
+_MARKERS = "osD^vPX*"  # one more than the colours, so that the pairs don't repeat for long
+_PSNR = "PSNR of the missing entries, dB"
+_STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "tcinpaint",
+}
+
+
+def convergence(histories: Sequence[Sequence[float]]) -> Chart:
+    def draw(axes: Axes) -> None:
+        for history in histories:
+            residuals = [value if value > 0 else math.nan for value in history]
+            style = {"alpha": 0.5, "linewidth": 1} if histories[1:] else {}
+            _curve(axes, range(1, len(history) + 1), residuals, **style)
+        axes.set(xlabel="iteration", ylabel="relative residual", yscale="log")
+
+    return draw
+
+
+def by_plane(profile: Profile, *, scores: bool) -> Chart:
+    def draw(axes: Axes) -> None:
+        values = profile.psnr_missing if scores else [100 * share for share in profile.missing]
+        _curve(axes, range(len(values)), values)
+        axes.set(xlabel=profile.unit, ylabel=_PSNR if scores else "missing, %")
+        axes.set_xlim(-0.02 * len(values), 1.02 * len(values) - 1)
+        if not scores:
+            axes.set_ylim(0, 1.1 * max(values) or 1)
+
+    return draw
+
+
+def _curve(axes: Axes, xs: Sequence[int], ys: Sequence[float], **style: Any) -> None:
+    """Dots too where there are few, and where a value has no neighbour to draw a line to."""
+    padded = [math.nan, *ys, math.nan]
+    alone = [math.isnan(padded[k]) and math.isnan(padded[k + 2]) for k in range(len(ys))]
+    dots = [len(ys) <= 40 or each for each in alone]
+    axes.plot(xs, ys, color=_COLOURS[0], marker=".", markevery=dots, **style)
+    axes.locator_params(axis="x", integer=True, nbins=6)
+
+
+def bench_charts(points: Sequence[Point]) -> Iterator[tuple[str, Chart, Chart]]:
+    """For each input, after their mean: quality against the missing share, and against time."""
+    order = list(dict.fromkeys(point.method for point in points))
+    by_input = _grouped(points, lambda point: point.input)
+    sets = {printable(name): each for name, each in by_input.items()}
+    if len(by_input) > 1:
+        sets = {f"Mean of {len(by_input)} inputs": _means(points, len(by_input)), **sets}
+    for title, chosen in sets.items():
+        if chosen:
+            yield title, _quality(chosen, order, time=False), _quality(chosen, order, time=True)
+
+
+def _means(points: Sequence[Point], inputs: int) -> list[Point]:
+    """Only where a method has a score on every input: a failure must not flatter it."""
+    return [
+        replace(
+            same[0],
+            missing=fmean(point.missing for point in same),
+            seconds=fmean(point.seconds for point in same),
+            psnr=fmean(point.psnr for point in same),
+            spread=None,
+        )
+        for same in _grouped(points, lambda point: (point.damage, point.method)).values()
+        if len(same) == inputs
+    ]
+
+
+def _quality(points: Sequence[Point], order: list[str], *, time: bool) -> Chart:
+    """A line through each method's random masks; a hollow mark for each mask file."""
+
+    def draw(axes: Axes) -> None:
+        named = set()
+        for (method, random), same in _grouped(points, lambda p: (p.method, p.random)).items():
+            same, index = sorted(same, key=lambda point: point.missing), order.index(method)
+            axes.errorbar(
+                [max(point.seconds, 1e-4) if time else 100 * point.missing for point in same],
+                [point.psnr for point in same],
+                [point.spread or 0 for point in same],
+                color=_COLOURS[index % len(_COLOURS)],
+                marker=_MARKERS[index % len(_MARKERS)],
+                fillstyle="full" if random else "none",
+                linestyle=(":" if time else "-") if random else "",
+                linewidth=1.2,
+                label=None if method in named else method,
+            )
+            named.add(method)
+        axes.set(xlabel="seconds" if time else "missing, %", ylabel=_PSNR)
+        if time:
+            _log_seconds(axes)
+
+    return draw
+
+
+def _log_seconds(axes: Axes) -> None:
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    subs = (1,) if high > 300 * low else (1, 2, 5)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=subs))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if high < 5 * low:
+        axes.set_xlim(low / 2, high * 2)
+
+
+def _grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> dict[Any, list[Point]]:
+    groups = defaultdict(list)
+    for point in points:
+        groups[key(point)].append(point)
+    return groups
+
+
+def as_svg(chart: Chart) -> bytes:
+    data = io.BytesIO()
+    with _figure([("", [chart])]) as figure:
+        figure.savefig(data, format="svg", metadata=_FORMATS[".svg"])
+    return data.getvalue()
+
+
+def check_plot(path: Path) -> None:
+    check_place(path, "a plot", _FORMATS)
+
+
+def write_plot(path: Path, points: Sequence[Point], most: int = 5) -> None:
+    """A row of two charts for each input, under their mean; of many inputs, the mean alone."""
+    rows = [(title, charts) for title, *charts in bench_charts(points)]
+    rows = rows[:1] if len(rows) > most else rows
+    with _figure(rows or [("No run has a finite PSNR", [lambda axes: None])]) as figure:
+        suffix = path.suffix.lower()
+        with atomic_path(path) as temporary:
+            figure.savefig(temporary, format=suffix[1:], dpi=200, metadata=_FORMATS[suffix])
+
+
+@contextmanager
+def _figure(rows: Sequence[tuple[str, Sequence[Chart]]]) -> Iterator[Figure]:
+    """Titled rows of charts over one legend, in our style whatever the user's matplotlibrc says."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it chats about its font cache
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(_STYLE, after_reset=True), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks, in a name
+        columns = len(rows[0][1])
+        figure = Figure(layout="constrained")
+        grid = figure.subplots(len(rows), columns, squeeze=False)
+        keys: dict[str, Any] = {}
+        for (title, charts), line in zip(rows, grid, strict=True):
+            short = title if len(title) <= 48 else f"…{title[-47:]}"
+            line[0].set_title(short, loc="left", parse_math=False)
+            for chart, axes in zip(charts, line, strict=True):
+                chart(axes)
+                handles, labels = axes.get_legend_handles_labels()
+                keys |= {label: bars[0] for label, bars in zip(labels, handles, strict=True)}
+        across = columns * (3 if max(map(len, keys), default=0) < 13 else 2)
+        if keys:
+            figure.legend([*keys.values()], [*keys], loc="outside lower center", ncols=across)
+        legend = 0.2 * math.ceil(len(keys) / across)
+        figure.set_size_inches(_WIDTH * columns, _HEIGHT * len(rows) + legend)
+        yield figure
