@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tcinpaint.algebra.eigen import eigh
 from tcinpaint.algebra.unfolding import Unfolding
 from tcinpaint.layout import Array
 
@@ -42,16 +43,17 @@ def spectrum(blocks: Array, smallest: float) -> tuple[Array, Array]:
     the caller needs them down to `smallest`, the work moves to double precision, then to an SVD.
     """
     gram = _gram(blocks)
-    norm = np.sqrt(np.trace(gram).real)
-    if smallest < norm * np.sqrt(np.finfo(blocks.dtype).eps):
+    noise = np.sqrt(np.trace(gram).real * np.finfo(blocks.dtype).eps)
+    if smallest < noise:
         double = np.result_type(blocks.dtype, np.float64)
         if blocks.dtype != double:
             return spectrum(blocks.astype(double), smallest)
         triangle = np.asarray(np.linalg.qr(np.hstack(list(blocks)).conj().T, mode="r"))
         vectors, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
         return values, vectors
-    squares, vectors = np.linalg.eigh(gram)
-    return np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
+    # The eigensolver's own rounding is some ten times the Gram matrix's.
+    squares, vectors = eigh(gram.astype(blocks.dtype) if smallest > 4 * noise else gram)
+    return np.sqrt(np.maximum(squares[::-1], 0), dtype=float), vectors[:, ::-1]
 
 
 def shrink_blocks(blocks: Array, threshold: float, rule: Rule, out: Array) -> Array:

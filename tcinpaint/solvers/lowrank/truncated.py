@@ -95,8 +95,9 @@ class Truncated(Stacked):
         truncation, rounds = 0, 1
         if trial.improves(self._round(trial.problem, None, 0)):
             plain = trial.best
-            for r in _TRUNCATIONS:
-                if 4 * r > side or not trial.improves(self._round(trial.problem, plain, r), 1.002):
+            for r in (r for r in _TRUNCATIONS if 4 * r <= side):
+                # In a picture the first vector is about the mean, and freeing it shows nothing.
+                if not trial.improves(self._round(trial.problem, plain, r), 1.002) and r > 1:
                     break
                 truncation = r if trial.is_record else truncation
         while truncation and not self.rounds and rounds < _MOST_ROUNDS:

@@ -30,6 +30,7 @@ class Trial:
 
     def improves(self, steps: Iterable[Step], factor: float = 1.0) -> bool:
         """Run a solve; tell whether its held-out error is below `factor` times the lowest yet."""
+        self.is_record = False
         if self._lowest < self.problem.tol:  # better fills can't be told apart
             return False
         for step in steps:

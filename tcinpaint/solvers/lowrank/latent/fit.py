@@ -70,7 +70,7 @@ class Fit:
         for _, k, j in (pair for pair in pairs if pair[0] <= _NEARLY * pairs[0][0]):
             component, (_, u, v) = self.components[k], found[k]
             reach = beta * component.gain
-            gamma = self._move_toward(component.atom(reach * u[:, j], v[:, j]))
+            gamma = self._move_toward(component.pattern.outer(reach * u[:, j], v[:, j]))
             shrinkage *= 1 - gamma  # equation 19
             for size in sizes:
                 size *= 1 - gamma
