@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tcinpaint.masks.spec import MaskSpec
 
 if TYPE_CHECKING:
-    from tcinpaint.masks.export import prepare_damaged, prepare_mask, prepare_preview, tint
+    from tcinpaint.masks.export import prepare_damaged, prepare_mask, prepare_preview
     from tcinpaint.masks.plan import MaskPlan, plan_mask
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "prepare_damaged",
     "prepare_mask",
     "prepare_preview",
-    "tint",
 ]
 
 

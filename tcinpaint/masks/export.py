@@ -1,10 +1,11 @@
 """What can be written from a mask without solving: the mask, the damaged data, and a preview.
 
-Each `prepare_` function makes every check, and returns the function that writes the file.
+Each `prepare_` function makes every check, and writes nothing yet.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,13 @@ _TINT = np.array([255, 0, 255])
 _TINT_OPACITY = 0.6
 
 
-def prepare_mask(plan: MaskPlan, path: Path) -> Callable[[], None]:
+@dataclass(frozen=True)
+class Export:
+    write: Callable[[], None]
+    warnings: list[str]
+
+
+def prepare_mask(plan: MaskPlan, path: Path) -> Export:
     """Save the mask so that --mask reads it back the same."""
     data, target = plan.source, output_format(path)
     layout, whole = data.layout, plan.whole_pixels
@@ -66,7 +73,7 @@ def _same_in_every_frame(plan: MaskPlan) -> Mask | None:
 
 def prepare_damaged(
     plan: MaskPlan, path: Path, fill_value: float | None = None, encoding: Encoding | None = None
-) -> Callable[[], None]:
+) -> Export:
     """Save the input with its missing entries blanked: by default NaN in floats, else 0."""
     layout = plan.source.layout
     if fill_value is None:
@@ -86,10 +93,10 @@ def prepare_damaged(
             yield damaged
 
     output = prepare_output(path, plan.source, encoding or Encoding())
-    return lambda: output.write(slabs())
+    return Export(lambda: output.write(slabs()), output.warnings)
 
 
-def prepare_preview(plan: MaskPlan, path: Path) -> Callable[[], None]:
+def prepare_preview(plan: MaskPlan, path: Path) -> Export:
     """Save the data with its missing pixels tinted: a whole clip to a video format, otherwise the
     frame or band with the most missing."""
     source = plan.source
@@ -136,11 +143,11 @@ def _tinted(source: Source, data: Array, missing: Mask) -> Array:
         data, missing = data[..., None], missing[..., None]
     if source.metadata.cmyk:
         ink = data / np.float32(layout.peak or 1)
-        return tint((1 - ink[..., :3]) * (1 - ink[..., 3:]), missing, 1)
-    return tint(data, missing, layout.peak)
+        return _tint((1 - ink[..., :3]) * (1 - ink[..., 3:]), missing, 1)
+    return _tint(data, missing, layout.peak)
 
 
-def tint(data: Array, missing: Mask, peak: float | None = None) -> Array:
+def _tint(data: Array, missing: Mask, peak: float | None = None) -> Array:
     """An 8-bit RGB picture of data (channels last), magenta where any channel is missing. Without
     a peak, the known values are stretched from black to white."""
     shown = data[..., :3] if data.shape[-1] >= 3 else data[..., :1]
@@ -156,6 +163,6 @@ def tint(data: Array, missing: Mask, peak: float | None = None) -> Array:
     return picture
 
 
-def _writer(path: Path, source: Source, encoding: Encoding) -> Callable[[], None]:
+def _writer(path: Path, source: Source, encoding: Encoding) -> Export:
     output = prepare_output(path, source, encoding)
-    return lambda: output.write(source.slabs())
+    return Export(lambda: output.write(source.slabs()), output.warnings)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,9 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.markers import Marker
 from tcinpaint.masks.strokes import stroke_rule
-from tcinpaint.media import SliceReader, Source, list_media, open_media
-from tcinpaint.media.faults import reading
+from tcinpaint.media import SliceReader, Source, open_media, partner
 
-_PARTNER_ENDINGS = ("_mask", "-mask", ".mask", "")
+_PARTNER_ENDINGS = ("_mask", "-mask", ".mask")
 _KEPT_ENTRIES = 1 << 26  # a mask up to this size is read once and kept
 
 
@@ -41,7 +39,7 @@ class MaskFile:
 
 def open_mask(path: Path, data: Source, *, invert: bool, batch: bool) -> MaskFile:
     if path.is_dir() and (batch or data.layout.kind == "photo"):
-        path = _partner(path, data.path)
+        path = partner(path, data.path, "mask", _PARTNER_ENDINGS)
     source = open_media(path, memory_limit=data.memory_limit, as_mask=True)
     shape, coloured = _fit(source, data)
     strokes = stroke_rule(source, coloured)
@@ -58,34 +56,6 @@ def open_mask(path: Path, data: Source, *, invert: bool, batch: bool) -> MaskFil
         kept = np.concatenate([binarise(slab) for slab in source.slabs()]).reshape(shape)
         source.release()
     return MaskFile(source, shape, binarise, kept)
-
-
-def _partner(folder: Path, data: Path) -> Path:
-    """The mask in a folder that shares the data's stem."""
-    with reading(folder):
-        by_stem, stem = _index(folder.resolve(), folder.stat().st_mtime_ns), _stem(data)
-    for ending in _PARTNER_ENDINGS:
-        found = [p for p in by_stem.get((stem + ending).casefold(), []) if not p.samefile(data)]
-        found = [p for p in found if _stem(p) == stem + ending] or found
-        if len(found) > 1:
-            names = " and ".join(path.name for path in found)
-            raise TcinpaintError(f"{data}: both {names} in {folder} fit its name. Keep one.")
-        if found:
-            return folder / found[0].name
-    raise TcinpaintError(f"{data}: no mask for it in {folder}. Name one {stem} or {stem}_mask.")
-
-
-@lru_cache(maxsize=1)
-def _index(folder: Path, changed: int) -> dict[str, list[Path]]:
-    """Listed once for a whole batch. A folder within may hold the masks of a clip's frames."""
-    by_stem: dict[str, list[Path]] = {}
-    for path in [*list_media(folder), *filter(Path.is_dir, folder.iterdir())]:
-        by_stem.setdefault(_stem(path).casefold(), []).append(path)
-    return by_stem
-
-
-def _stem(path: Path) -> str:
-    return path.name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
 
 
 def _fit(mask: Source, data: Source) -> tuple[tuple[int, ...], bool]:

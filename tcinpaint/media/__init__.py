@@ -4,7 +4,7 @@ Data moves as slabs: consecutive runs along axis 0, in its own type and native b
 """
 
 from tcinpaint.media.atomic import atomic_path
-from tcinpaint.media.folders import list_media
+from tcinpaint.media.folders import list_media, partner
 from tcinpaint.media.formats import default_suffix, output_format
 from tcinpaint.media.opening import open_media, open_sequence
 from tcinpaint.media.output import Output, prepare_output
@@ -24,5 +24,6 @@ __all__ = [
     "open_media",
     "open_sequence",
     "output_format",
+    "partner",
     "prepare_output",
 ]

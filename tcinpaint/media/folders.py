@@ -1,11 +1,13 @@
-"""The media in a folder, in the order that people number them."""
+"""The media in a folder: in the order that people number them, or paired by name."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
+from tcinpaint.errors import TcinpaintError
 from tcinpaint.media.faults import reading
-from tcinpaint.media.formats import BY_SUFFIX, sniff, suffix_of
+from tcinpaint.media.formats import BY_SUFFIX, sniff, stem_of, suffix_of
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
@@ -31,3 +33,30 @@ def list_media(folder: Path) -> list[Path]:
 
     with reading(folder):
         return in_natural_order(filter(is_media, folder.iterdir()))
+
+
+def partner(folder: Path, data: Path, role: str, endings: Sequence[str] = ()) -> Path:
+    """The file in a folder that has the data's stem and one of the endings, or else none."""
+    with reading(folder):
+        by_stem, stem = _index(folder.resolve(), folder.stat().st_mtime_ns), stem_of(data)
+    names = [stem + ending for ending in (*endings, "")]
+    for name in names:
+        found = [path for path in by_stem.get(name.casefold(), []) if not path.samefile(data)]
+        found = [path for path in found if stem_of(path) == name] or found
+        found = [path for path in found if suffix_of(path) == suffix_of(data)] or found
+        if len(found) > 1:
+            both = " and ".join(path.name for path in found)
+            raise TcinpaintError(f"{data}: both {both} in {folder} fit its name. Keep one.")
+        if found:
+            return folder / found[0].name
+    usual = " or ".join(dict.fromkeys([stem, names[0]]))
+    raise TcinpaintError(f"{data}: no {role} for it in {folder}. Name one {usual}.")
+
+
+@lru_cache(maxsize=2)
+def _index(folder: Path, changed: int) -> dict[str, list[Path]]:
+    """Listed once for a whole batch. A folder within may hold the frames of a clip."""
+    by_stem: dict[str, list[Path]] = {}
+    for path in [*list_media(folder), *filter(Path.is_dir, folder.iterdir())]:
+        by_stem.setdefault(stem_of(path).casefold(), []).append(path)
+    return by_stem

@@ -60,6 +60,10 @@ def suffix_of(path: Path) -> str:
     return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
 
 
+def stem_of(path: Path) -> str:
+    return path.name if path.is_dir() else path.name[: len(path.name) - len(suffix_of(path))]
+
+
 def sniff(path: Path) -> Format | None:
     with path.open("rb") as file:
         start = file.read(352)

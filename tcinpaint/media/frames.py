@@ -9,7 +9,7 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.folders import list_media
-from tcinpaint.media.formats import FRAMES, default_suffix, output_format, suffix_of
+from tcinpaint.media.formats import FRAMES, default_suffix, output_format, stem_of
 from tcinpaint.media.pixels import as_pictures, channels_of, picture_layout, rescale
 from tcinpaint.media.slabs import frames
 from tcinpaint.media.source import Encoding, Request, Source, Writer
@@ -119,7 +119,6 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
 
 def _name(picture: Source, encoding: Encoding) -> str:
-    stem, suffix = picture.path.name, default_suffix(picture)
-    stem = stem[: len(stem) - len(suffix_of(picture.path))]
+    stem, suffix = stem_of(picture.path), default_suffix(picture)
     exact = output_format(Path(stem + suffix)).exact
     return stem + (".png" if encoding.lossless and not exact else suffix)

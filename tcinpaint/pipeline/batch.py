@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from tcinpaint.pipeline.job import Share, run_job
 from tcinpaint.pipeline.machine import available_memory
-from tcinpaint.pipeline.memory import Budget
+from tcinpaint.pipeline.pieces.memory import Budget
 from tcinpaint.pipeline.settings import Job, Resources
 from tcinpaint.pipeline.watcher import Watcher
 from tcinpaint.reports.record import Record
@@ -20,7 +20,7 @@ def run_jobs(jobs: Sequence[Job], resources: Resources, watcher: Watcher) -> Gen
     with ExitStack() as stack:
         cluster = None
         if resources.scheduler:
-            from tcinpaint.pipeline.cluster import connect
+            from tcinpaint.pipeline.pieces.cluster import connect
 
             cluster = stack.enter_context(connect(resources.scheduler))
         at_once = max(1, min(len(jobs), cluster.count if cluster else resources.jobs))

@@ -9,7 +9,7 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.metrics import Scorer, Scores
-from tcinpaint.pipeline.rows import Slab, as_slabs
+from tcinpaint.pipeline.slab import Slab, as_slabs
 from tcinpaint.solvers.holdout import holdout_mask
 
 Pair = tuple[Array, Mask]

@@ -8,8 +8,8 @@ from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
-from tcinpaint.pipeline.rows import compact
 from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.slab import compact
 
 
 def open_input(

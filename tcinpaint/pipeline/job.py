@@ -13,20 +13,20 @@ from typing import TYPE_CHECKING
 from tcinpaint import masks, media
 from tcinpaint.metrics import Scores
 from tcinpaint.pipeline.inputs import mask_warning, open_input, open_mask, require_known
-from tcinpaint.pipeline.memory import PROGRAM_BYTES, Budget, plan_memory
+from tcinpaint.pipeline.pieces.memory import PROGRAM_BYTES, Budget, plan_memory
+from tcinpaint.pipeline.pieces.stream import Outcome, Stream
+from tcinpaint.pipeline.pieces.workers import Threads, Workers
 from tcinpaint.pipeline.review import Review
-from tcinpaint.pipeline.rows import Slab, as_slabs
-from tcinpaint.pipeline.scoring import find_peak
 from tcinpaint.pipeline.settings import Job
-from tcinpaint.pipeline.stream import Outcome, Stream
+from tcinpaint.pipeline.slab import Slab, as_slabs
+from tcinpaint.pipeline.truth import find_peak
 from tcinpaint.pipeline.watcher import Watcher
-from tcinpaint.pipeline.workers import Threads, Workers
 from tcinpaint.reports.record import Exhibit, Record
 from tcinpaint.solvers import driver
 from tcinpaint.solvers.result import Progress
 
 if TYPE_CHECKING:
-    from tcinpaint.pipeline.resume import Store
+    from tcinpaint.pipeline.pieces.resume import Store
 
 _STOPPED = {
     "max_iter": "stopped at the iteration limit before converging; raise --max-iter or --tol.",
@@ -65,8 +65,7 @@ class _Run:
         self.warnings: list[str] = []
         self.missing = 0  # entries, counted as they are read
         method, limit = job.method, share.budget.limit
-        shape, kind = self.layout.fill_shape, self.layout.kind
-        driver.check(shape, kind, method=method.name, reshape=method.reshape, **method.parameters)
+        driver.check(self.layout.fill_shape, self.layout.kind, **method.keywords("reshape"))
         self.mask = open_mask(job.mask, source, batch=job.in_batch)
         self.review = Review(job, self.mask, limit)
         self.output = media.prepare_output(path, source, job.encoding) if path else None
@@ -85,7 +84,7 @@ class _Run:
 
     def finish(self) -> Record:
         self._warn(*self.source.warnings, *(self.output.warnings if self.output else ()))
-        self._warn(self.plan.warning)
+        self._warn(*(self.save_mask.warnings if self.save_mask else ()), self.plan.warning)
         holdout = self.job.scoring.holdout
         with self.share.budget.reserve(self.load.need):
             store = self._store()
@@ -98,7 +97,7 @@ class _Run:
             self.review.write_comparison()
             exhibit = self.review.exhibit()
             if self.save_mask:
-                self.save_mask()
+                self.save_mask.write()
             scores = self.review.scorer.scores() if self.review.scorer else None
             if holdout and self.missing:
                 scores = self._estimate(holdout)
@@ -145,7 +144,7 @@ class _Run:
     def _store(self) -> Store | None:
         if self.plan.whole or not self.path:
             return None
-        from tcinpaint.pipeline.resume import Store
+        from tcinpaint.pipeline.pieces.resume import Store
 
         files = [*(self.job.frames or [self.job.input]), *filter(None, [self.job.mask.mask])]
         stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]

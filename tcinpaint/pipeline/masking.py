@@ -11,8 +11,8 @@ from tcinpaint.errors import UsageError
 from tcinpaint.media import Encoding
 from tcinpaint.pipeline.inputs import mask_warning, open_input, open_mask, require_known
 from tcinpaint.pipeline.naming import Protected, expand
-from tcinpaint.pipeline.rows import as_slabs
 from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.slab import as_slabs
 from tcinpaint.reports.record import Record
 
 
@@ -36,19 +36,20 @@ def write_mask(
     is_clip = len(names) > 1 or names[0].is_dir()
     source = open_input(paths[0], reading, limit, paths if is_clip else ())
     plan, layout = open_mask(spec, source), source.layout
-    writers = []
+    exports = []
     if files.mask:
-        writers.append(masks.prepare_mask(plan, files.mask))
+        exports.append(masks.prepare_mask(plan, files.mask))
     if files.preview:
-        writers.append(masks.prepare_preview(plan, files.preview))
+        exports.append(masks.prepare_preview(plan, files.preview))
     if files.damaged:
-        writers.append(masks.prepare_damaged(plan, files.damaged, files.fill_value, files.encoding))
+        exports.append(masks.prepare_damaged(plan, files.damaged, files.fill_value, files.encoding))
     require_known(plan, source)
     with closing(plan.pairs()) as pairs:
         count = sum(int(slab.counts.sum()) for slab in as_slabs(pairs, layout))
-    for write in writers:
-        write()
+    for export in exports:
+        export.write()
     share = count / math.prod(layout.fill_shape)
+    losses = [warning for export in exports for warning in export.warnings]
     return Record(
         str(source.path),
         ", ".join(str(path) for path in (files.mask, files.preview, files.damaged) if path),
@@ -56,5 +57,5 @@ def write_mask(
         layout.shape,
         layout.dtype.name,
         missing=share,
-        warnings=tuple(filter(None, [*source.warnings, mask_warning(plan, share)])),
+        warnings=tuple(filter(None, [*source.warnings, *losses, mask_warning(plan, share)])),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
-from tcinpaint.media.formats import BY_SUFFIX, suffix_of
+from tcinpaint.media.formats import BY_SUFFIX, stem_of, suffix_of
 
 _MARK = ".filled"
 
@@ -86,8 +86,8 @@ def expand(names: Sequence[Path], besides: Sequence[Path | None] = ()) -> list[P
 
 def without_results(paths: Sequence[Path]) -> list[Path]:
     """Leave out the results of the other paths, which a pattern picks up on a second run."""
-    results = {path.with_name(_stem(path) + _MARK) for path in paths}
-    return [path for path in paths if path.with_name(_stem(path)) not in results]
+    results = {path.with_name(stem_of(path) + _MARK) for path in paths}
+    return [path for path in paths if path.with_name(stem_of(path)) not in results]
 
 
 def names_folder(text: str) -> bool:
@@ -98,7 +98,7 @@ def names_folder(text: str) -> bool:
 def destination(path: Path, output: str | None, protected: Protected) -> Destination:
     """For a lone input. A sequence is named by its folder."""
     unnamed = path.name in ("", "..")  # frames in the working folder: their results go there too
-    stem = _stem(path.resolve() if unnamed else path)
+    stem = stem_of(path.resolve() if unnamed else path)
     if output is None:
         return Destination(path if unnamed else path.parent, protected, stem + _MARK)
     if names_folder(output):
@@ -110,7 +110,7 @@ def batch_destinations(
     paths: Sequence[Path], folder: Path | None, protected: Protected
 ) -> list[Destination]:
     if folder is None:
-        return [Destination(p.parent, protected, _stem(p) + _MARK, _suffix(p)) for p in paths]
+        return [Destination(p.parent, protected, stem_of(p) + _MARK, _suffix(p)) for p in paths]
     names = list(zip(unique_stems(paths, with_suffix=True), map(_suffix, paths), strict=True))
     taken = frozenset((stem + suffix).casefold() for stem, suffix in names)
     return [Destination(folder, protected, stem, suffix, taken) for stem, suffix in names]
@@ -121,7 +121,7 @@ def unique_stems(paths: Sequence[Path], *, with_suffix: bool = False) -> list[st
 
     Namesakes take their folder's name, then their suffix, and at last a number.
     """
-    stems = [_stem(path) for path in paths]
+    stems = [stem_of(path) for path in paths]
     for attempt in range(len(paths) + 3):
         keys = [
             (stem + _suffix(path) * with_suffix).casefold()
@@ -147,23 +147,8 @@ def batch_folder(text: str | None, option: str) -> Path | None:
 
 
 def _suffix(path: Path) -> str:
-    return "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
-
-
-def _stem(path: Path) -> str:
-    return path.name.removesuffix(_suffix(path))
-
-
-def partner(folder: Path, path: Path) -> Path:
-    """The file in `folder` that has the name, or else the stem, of `path`."""
-    if (folder / path.name).exists():
-        return folder / path.name
-    found = [other for other in media.list_media(folder) if _stem(other) == _stem(path)]
-    if len(found) != 1:
-        raise TcinpaintError(
-            f"{folder} must hold one file named like {path.name}, not {len(found)}."
-        )
-    return found[0]
+    """As it is spelt."""
+    return path.name.removeprefix(stem_of(path))
 
 
 def mask_suffix(path: Path) -> str:

@@ -10,10 +10,10 @@ from tcinpaint.layout import Array
 from tcinpaint.masks import MaskPlan
 from tcinpaint.metrics import Scorer
 from tcinpaint.pipeline.planes import PlaneScorer
-from tcinpaint.pipeline.rows import Slab
 from tcinpaint.pipeline.sample import Sample
-from tcinpaint.pipeline.scoring import find_peak, find_truth
 from tcinpaint.pipeline.settings import Job
+from tcinpaint.pipeline.slab import Slab
+from tcinpaint.pipeline.truth import find_peak, find_truth
 from tcinpaint.reports.panels import Look
 from tcinpaint.reports.record import Exhibit
 

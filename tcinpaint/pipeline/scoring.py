@@ -1,73 +1,32 @@
-"""Finds a job's truth, and scores the slabs against it as they pass."""
+"""The job of `score`: one file against another."""
 
 import math
-from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from tcinpaint import media
-from tcinpaint.errors import TcinpaintError
-from tcinpaint.layout import Array, Layout
 from tcinpaint.masks import MaskSpec, plan_mask
-from tcinpaint.metrics import Scorer, value_range
+from tcinpaint.metrics import Scorer
 from tcinpaint.pipeline.inputs import open_input
-from tcinpaint.pipeline.naming import partner
-from tcinpaint.pipeline.settings import Job, Reading
+from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.truth import find_peak, open_truth
 from tcinpaint.reports.record import Record
-
-
-@dataclass(frozen=True)
-class Truth:
-    kind: str  # the report's `scored_against`
-    source: media.Source
-    slabs: Callable[[], Generator[Array]] | None  # None where it is the input just as it is read
-
-
-def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
-    path = job.scoring.truth
-    if path is not None:
-        if job.in_batch and path.is_dir():
-            path = partner(path, job.input)
-        truth = _open_beside(path, source, job.reading, limit)
-        return Truth("truth", truth, lambda: _matched(truth, source.layout))
-    if job.mask.drop is None or job.scoring.holdout:
-        return None
-    damage = replace(job.mask, drop=None, unit=None if job.mask.unit == "frame" else job.mask.unit)
-    if not damage.given:
-        return Truth("original", source, None)
-
-    def undamaged() -> Generator[Array]:
-        """What the other options mark is real damage, for which the original is no truth."""
-        for slab, missing in plan_mask(damage, source, batch=job.in_batch).pairs():
-            yield np.where(missing, np.nan, source.layout.without_alpha(slab))
-
-    return Truth("original", source, undamaged)
-
-
-def find_peak(given: float | None, source: media.Source, truth: Truth | None) -> float:
-    """As given, or the format's white, or else the range of the truth."""
-    if given or source.layout.peak:
-        return float(given or source.layout.peak or 0)
-    if truth and truth.slabs:
-        return value_range(truth.slabs())
-    return value_range(map(source.layout.without_alpha, source.slabs()))
 
 
 def score_files(
     result: Path, truth: Path, mask: MaskSpec, reading: Reading, peak: float | None, limit: int
 ) -> Record:
-    """The job of `score`."""
     source = open_input(result, reading, limit)
-    clean = _open_beside(truth, source, reading, limit)
+    clean = open_truth(truth, source, reading, limit)
     layout = source.layout
-    reference = Truth("truth", clean, lambda: _matched(clean, layout))
-    scorer = Scorer(find_peak(peak or clean.layout.peak, source, reference), source.plane[0])
+    assert clean.slabs
+    scorer = Scorer(find_peak(peak or clean.source.layout.peak, source, clean), source.plane[0])
     masks = plan_mask(mask, source).pairs() if mask.given else ((s, None) for s in source.slabs())
     marked = 0
-    with closing(masks), closing(_matched(clean, layout)) as truths:
+    with closing(masks), closing(clean.slabs()) as truths:
         reader = media.SliceReader(truths)
         for slab, missing in masks:
             scorer.add(layout.without_alpha(slab), reader.take(len(slab)), missing)
@@ -82,35 +41,3 @@ def score_files(
         truth=str(truth),
         **asdict(scorer.scores()),
     )
-
-
-def _open_beside(path: Path, source: media.Source, reading: Reading, limit: int) -> media.Source:
-    """Open a truth, and check that it can be compared with `source`."""
-    try:
-        truth = open_input(path, Reading(reading.var), limit)
-    except TcinpaintError:
-        if reading.var is None:
-            raise
-        truth = open_input(path, Reading(), limit)  # its one variable may have another name
-    ours, theirs = source.layout, truth.layout
-    if theirs.fill_shape != ours.fill_shape and theirs.shape != ours.shape:
-        sizes = ["x".join(map(str, layout.fill_shape)) for layout in (theirs, ours)]
-        raise TcinpaintError(
-            f"{path}: the truth is {sizes[0]}, but {source.path} is {sizes[1]}. "
-            "Give a truth of the same size."
-        )
-    if ours.peak and theirs.peak and ours.peak != theirs.peak:
-        raise TcinpaintError(
-            f"{path}: white is {theirs.peak:g} in the truth, but {ours.peak:g} in {source.path}. "
-            "Give a truth of the same depth."
-        )
-    return truth
-
-
-def _matched(truth: media.Source, layout: Layout) -> Generator[Array]:
-    """The truth's slabs, in the shape of the entries that `layout` can miss."""
-    for slab in truth.slabs():
-        if truth.layout.fill_shape == layout.fill_shape:
-            yield truth.layout.without_alpha(slab)
-        else:  # the same array, where only one of the two formats knows that it has alpha
-            yield layout.without_alpha(slab)

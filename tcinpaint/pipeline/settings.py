@@ -28,6 +28,10 @@ class Method:
     time_limit: float | None = None
     reshape: str | None = None
 
+    def keywords(self, *names: str) -> dict[str, Any]:
+        """The method and its parameters, with these of the settings."""
+        return {"method": self.name, **{n: getattr(self, n) for n in names}, **self.parameters}
+
 
 @dataclass(frozen=True)
 class Scoring:

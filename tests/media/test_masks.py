@@ -139,8 +139,10 @@ def test_a_folder_of_masks_pairs_by_stem():
     assert "c.png: no mask for it" in said(run(line, status=1))
     used = [load(path) > 0 for path in sorted(Path("used").iterdir())]
     assert np.array_equal(used, [STROKES, STROKES[::-1]])
-    save("masks/a.png", STROKES)
+    save("masks/a.tif", STROKES)
     assert "both" in refusal("in/a.png --mask masks")
+    save("masks/a.png", STROKES[::-1])  # the input's own suffix settles it
+    assert np.array_equal(marks("in/a.png --mask masks"), STROKES[::-1])
 
 
 @pytest.mark.parametrize("kept", [0, 10**9])

@@ -76,6 +76,7 @@ def test_tracks_are_converted_or_named_only_where_the_container_demands_it():
     assert codecs == ["vp9", "opus", "opus", "webvtt"]
     assert "subtitle track 3 is left out" in fill("in.mp4 -o out.avi")
     assert "sound or subtitles" in fill("in.mp4 -o out.gif")
+    assert "sound or subtitles" in said(run("mask in.mp4 --box 0,0,2,2 --damaged out.npy"))
 
 
 def test_cover_art_is_not_the_clip():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from commands import load, record, run
 
-from tcinpaint.pipeline import cluster
+from tcinpaint.pipeline.pieces import cluster
 
 distributed = pytest.importorskip("distributed")
 

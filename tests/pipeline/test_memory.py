@@ -7,7 +7,8 @@ from commands import load, record
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
-from tcinpaint.pipeline import machine, memory
+from tcinpaint.pipeline import machine
+from tcinpaint.pipeline.pieces import memory
 from tcinpaint.pipeline.settings import Method
 
 GIGA = 1 << 30

@@ -50,6 +50,13 @@ def test_a_second_run_solves_only_the_rest_and_gives_the_same_values(interrupted
     assert listing() == ["cube.npy", "out.npy", "straight.npy"]
 
 
+def test_long_names_that_differ_at_the_end_keep_their_own_pieces(in_pieces, solves):
+    first, second = (f"{in_pieces} --jobs 1 -o {'é' * 120}{end}.npy" for end in "12")
+    solves.stop_at = 4
+    run(first, status=130)
+    assert record(second)["resumed"] == 0 and record(first)["resumed"] == 3
+
+
 def test_a_piece_cut_off_by_a_kill_is_solved_again(interrupted):
     piece = next(STATE.glob("*.npz"))
     piece.write_bytes(piece.read_bytes()[:-100])

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from skimage import data as pictures
 
 from tcinpaint.layout import Layout
-from tcinpaint.pipeline.rows import as_slabs
-from tcinpaint.pipeline.scenes import SceneCuts
+from tcinpaint.pipeline.pieces.scenes import SceneCuts
+from tcinpaint.pipeline.pieces.split import Split
+from tcinpaint.pipeline.pieces.stream import Stream
 from tcinpaint.pipeline.settings import Method
-from tcinpaint.pipeline.split import Split
-from tcinpaint.pipeline.stream import Stream
+from tcinpaint.pipeline.slab import as_slabs
 from tcinpaint.solvers.result import Result
 
 

@@ -23,20 +23,9 @@ class Task:
 
 
 def solve(task: Task, threads: int = 1, listener: Listener | None = None) -> Result:
-    method = task.method
+    settings = task.method.keywords("effort", "tol", "max_iter", "time_limit", "reshape")
     return driver.complete(
-        task.data,
-        task.missing,
-        method=method.name,
-        kind=task.kind,
-        effort=method.effort,
-        tol=method.tol,
-        max_iter=method.max_iter,
-        time_limit=method.time_limit,
-        reshape=method.reshape,
-        jobs=threads,
-        progress=listener,
-        **method.parameters,
+        task.data, task.missing, kind=task.kind, jobs=threads, progress=listener, **settings
     )
 
 

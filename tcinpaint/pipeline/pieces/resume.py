@@ -8,6 +8,7 @@ A piece can thus only ever stand in for the very same solve.
 
 import hashlib
 import json
+import os
 import shutil
 import zipfile
 from dataclasses import fields
@@ -17,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from tcinpaint import __version__
-from tcinpaint.pipeline.workers import Task
+from tcinpaint.pipeline.pieces.workers import Task
 from tcinpaint.reports.record import plain
 from tcinpaint.solvers.result import Result
 
@@ -27,7 +28,10 @@ FORMAT = 1
 class Store:
     def __init__(self, output: Path, request: Any) -> None:
         """`request` is whatever decides the result; pieces made under another are thrown away."""
-        self.folder = output.with_name(f".{output.name[:60]}.resume")
+        name = output.name
+        if len(name) > 50:  # names have a limit, and those of a batch may differ only at the end
+            name = f"{name[:40]}-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
+        self.folder = output.with_name(f".{name}.resume")
         self._note = json.dumps({"format": FORMAT, "tcinpaint": __version__, "job": repr(request)})
         self.was_stale = self.folder.exists() and not self._is_current()
         if self.was_stale:

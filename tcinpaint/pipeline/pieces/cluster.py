@@ -9,7 +9,7 @@ from typing import Any
 
 from tcinpaint import __version__
 from tcinpaint.errors import TcinpaintError
-from tcinpaint.pipeline.workers import Listener, Pending, Task, solve
+from tcinpaint.pipeline.pieces.workers import Listener, Pending, Task, solve
 from tcinpaint.solvers.result import Result
 
 _PATIENCE = 8  # seconds to wait for the scheduler, and then for its first worker

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
+from tcinpaint.pipeline.pieces.split import Split
 from tcinpaint.pipeline.settings import Method
-from tcinpaint.pipeline.split import Split
 from tcinpaint.solvers import driver, registry
 
 PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's chunks
@@ -147,16 +147,8 @@ def _cost_per_gain(plan: Plan, option: Plan, layout: Layout) -> float:
 
 def _cost(split: Split, layout: Layout, method: Method, resident: int) -> Plan:
     shape = (*split.largest_piece(layout.grid), *layout.fill_shape[len(layout.grid) :])
-    solve = driver.footprint(
-        shape,
-        layout.dtype,
-        layout.kind,
-        method=method.name,
-        effort=method.effort,
-        tol=method.tol,
-        reshape=method.reshape,
-        **method.parameters,
-    )
+    settings = method.keywords("effort", "tol", "reshape")
+    solve = driver.footprint(shape, layout.dtype, layout.kind, **settings)
     entry, row = layout.dtype.itemsize, math.prod(layout.shape[1:])
     ahead = 0 if split.is_whole(layout.grid) else split.core[0] // 4 + 2 * split.overlap[0]
     return Plan(

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcinpaint.layout import Layout
-from tcinpaint.pipeline.bands import Band, Cutter
-from tcinpaint.pipeline.rows import Rows, Slab
+from tcinpaint.pipeline.pieces.bands import Band, Cutter
+from tcinpaint.pipeline.pieces.rows import Rows
+from tcinpaint.pipeline.pieces.split import Piece, Split
+from tcinpaint.pipeline.pieces.workers import Pending, Task, Workers
 from tcinpaint.pipeline.settings import Method
-from tcinpaint.pipeline.split import Piece, Split
-from tcinpaint.pipeline.workers import Pending, Task, Workers
+from tcinpaint.pipeline.slab import Slab
 from tcinpaint.solvers.result import Progress, Result, Status
 
 if TYPE_CHECKING:
-    from tcinpaint.pipeline.resume import Store
+    from tcinpaint.pipeline.pieces.resume import Store
 
 _STATUSES: list[Status] = ["converged", "max_iter", "time_limit"]  # from best to worst
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcinpaint.pipeline.rows import Rows, Slab
-from tcinpaint.pipeline.scenes import SceneCuts
-from tcinpaint.pipeline.split import (
+from tcinpaint.pipeline.pieces.rows import Rows
+from tcinpaint.pipeline.pieces.scenes import SceneCuts
+from tcinpaint.pipeline.pieces.split import (
     Box,
     Piece,
     Span,
@@ -22,6 +22,7 @@ from tcinpaint.pipeline.split import (
     tiles,
     whole,
 )
+from tcinpaint.pipeline.slab import Slab
 
 _ENOUGH_KNOWN = 0.2  # a piece inside a wide hole looks further, until this share is known
 
