@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from tcinpaint.cli import options
+from tcinpaint.cli import completion, options
 from tcinpaint.cli.group import command_line, exit_status, show_error
-from tcinpaint.cli.values import PATH, Parsed
+from tcinpaint.cli.help import Command
+from tcinpaint.cli.values import PATH, Number, Parsed
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_fraction
 from tcinpaint.masks.spec import MaskSpec, Unit
@@ -20,19 +22,16 @@ from tcinpaint.solvers import registry
 
 if TYPE_CHECKING:
     from tcinpaint.reports.bench import Cell
-    from tcinpaint.solvers.problem import Effort
 
 
-def _listed(name: str, parse: Callable[[str], Any], metavar: str, help: str) -> options.Decorator:
-    """An option that takes a list with commas between, or several times."""
+def _listed(name: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    """For an option that takes a list with commas between, or several times."""
 
     def joined(_context: object, _option: object, lists: Iterable[list[Any]]) -> list[Any]:
         return list(dict.fromkeys(item for items in lists for item in items))
 
-    values = Parsed(name, lambda text: [parse(item) for item in text.split(",")])
-    return click.option(
-        f"--{name}", type=values, multiple=True, callback=joined, metavar=metavar, help=help
-    )
+    values = Parsed(f"{name},...", lambda text: [parse(item) for item in text.split(",")])
+    return {"type": values, "multiple": True, "callback": joined}
 
 
 def _method_name(text: str) -> str:
@@ -43,27 +42,27 @@ def _spec(invert: bool, unit: Unit | None, seed: int) -> MaskSpec:
     return MaskSpec(invert=invert, unit=unit, seed=seed)
 
 
-def _common(
-    effort: Effort, tol: float | None, max_iter: int | None, time_limit: float | None
-) -> Method:
-    return Method("", {}, effort, tol, max_iter, time_limit)
-
-
-@click.command()
+@click.command(
+    cls=Command,
+    examples={
+        "Three methods on a folder, with three masks each": (
+            "tcinpaint bench photos/ --method halrtc,tnn,ttnn --drop 0.9 --seeds 3"
+        ),
+        "Quality against the missing share, for a paper": (
+            "tcinpaint bench cube.npy --method all --drop 0.5,0.7,0.9 --plot cube.pdf"
+        ),
+        "What a high-order form adds": (
+            "tcinpaint bench scan.mat --method trnnm --reshape none,auto --report r.html"
+        ),
+    },
+)
 @click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
-@_listed(
-    "method",
-    _method_name,
-    "NAME,...",
-    f"The methods to compare, or all.  [default: {registry.DEFAULT_METHOD}]",
+@options.in_missing(
+    "--drop",
+    **_listed("fraction", parse_fraction),
+    help="The shares to hide at random. Default: 0.5, unless there is a --mask.",
 )
-@_listed(
-    "drop",
-    parse_fraction,
-    "FRACTION,...",
-    "The shares to hide at random.  [default: 0.5, unless there is a --mask]",
-)
-@click.option(
+@options.in_missing(
     "--mask",
     "masks",
     type=PATH,
@@ -71,40 +70,48 @@ def _common(
     help="Hide what this mask marks, in rows of its own. Repeatable.",
 )
 @options.bundle("spec", _spec, options.invert_mask, options.unit, options.seed)
-@click.option(
+@options.in_missing(
     "--seeds",
-    type=click.IntRange(1, 10_000),
+    type=Number("n", int, low=1, high=10_000),
     default=1,
-    metavar="N",
-    help="Repeat each --drop with N masks, from --seed up.  [default: 1]",
+    help="Repeat each --drop with N masks, from --seed up. Default: 1.",
 )
-@click.option(
+@options.in_method(
+    "--method",
+    **_listed("name", _method_name),
+    shell_complete=completion.methods,
+    help=f"The methods to compare, or all. Default: {registry.DEFAULT_METHOD}.",
+)
+@options.in_method(
     "--param",
     multiple=True,
     metavar="[METHOD.]KEY=VALUE",
+    shell_complete=completion.parameters,
     help="A parameter of every method that has it, or of the one named. Repeatable.",
 )
-@_listed(
-    "reshape",
-    lambda text: text.strip().lower(),
-    "FORM,...",
-    "The high-order forms to compare: none, auto, ket or AxBxC. Default: each method's own.",
+@options.in_method(
+    "--reshape",
+    **_listed("form", options.parse_form),
+    help="The high-order forms to compare: none, auto, ket or AxBxC. Default: each method's own.",
 )
-@options.bundle("common", _common, *options.solve_options[1:5])
+@options.limit_options
 @options.bundle(
     "scoring",
     Scoring,
-    click.option(
+    options.in_scores(
         "--truth",
         type=PATH,
         help="Score against this file, or a folder paired by name, where the inputs are noisy.",
     ),
     options.peak,
 )
-@click.option(
-    "--report", type=PATH, help="Also write the table: .csv, .md, or .json with each run."
+@options.report
+@options.in_scores(
+    "--plot",
+    type=PATH,
+    metavar="FILE",
+    help="Also plot quality against the missing share and against time: .png, .svg or .pdf.",
 )
-@click.option("--plot", type=PATH, help="Also write the plots: .png, .svg or .pdf.")
 @options.as_json
 @options.reading_options
 @options.resource_options
@@ -119,7 +126,7 @@ def bench(
     seeds: int,
     param: tuple[str, ...],
     reshape: list[str],
-    common: Method,
+    limits: Method,
     scoring: Scoring,
     report: Path | None,
     plot: Path | None,
@@ -133,10 +140,6 @@ def bench(
 
     The inputs are clean. Each row gives the mean and standard deviation over the seeds. A run that
     fails is reported, and the rest go on. Runs share the cores: use --jobs 1 for times to quote.
-
-    \b
-      tcinpaint bench photos/ --method halrtc,tnn,ttnn --drop 0.5,0.9 --seeds 3
-      tcinpaint bench scan.mat --method ltrnnfw --reshape none,auto --drop 0.9 --report scan.csv
     """
     from tcinpaint.cli.display import watching
     from tcinpaint.pipeline import bench as grid
@@ -147,7 +150,7 @@ def bench(
         raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
     names = list(registry.NAMES) if "all" in method else method or [registry.DEFAULT_METHOD]
     damage = grid.damages(spec, masks, drop or ([] if masks else [0.5]), seeds)
-    methods = grid.methods(names, param, common)
+    methods = grid.methods(names, param, limits)
     planned = grid.plan(
         inputs, damage, methods, reshape or [None], reading, scoring, [report, plot]
     )
@@ -162,7 +165,7 @@ def bench(
         for cell in cells:
             click.echo(json.dumps(cell.as_dict(), allow_nan=False))
     elif not quiet:
-        click.echo(tables.as_text(cells))
+        click.echo(tables.as_text(cells, shutil.get_terminal_size().columns))
     results = tables.BenchReport(cells, command_line())
     if report:
         files.write_report(report, results)

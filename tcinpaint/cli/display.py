@@ -1,10 +1,11 @@
 """Progress and warnings, on standard error."""
 
+import logging
 import re
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import click
 
@@ -17,42 +18,68 @@ from tcinpaint.solvers.result import Progress
 @contextmanager
 def watching(jobs: Sequence[Job], *, quiet: bool, verbose: bool) -> Iterator[Watcher]:
     """The display that suits the options: nothing, plain lines, or on a terminal one bar."""
-    if quiet:
-        yield Watcher()
-    elif verbose or not sys.stderr.isatty():
-        yield _Lines(verbose)
-    else:
-        bar = _Bar(jobs)
-        with bar.display:
-            yield bar
+    with ExitStack() as stack:
+        display = _Lines(jobs, verbose and not quiet, quiet)
+        if sys.stderr.isatty() and not (quiet or verbose):
+            display = _Bar(jobs)
+            stack.enter_context(display.bar)
+        log, handler = logging.getLogger("tcinpaint"), _Logged(display)
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
+        yield display
 
 
-def warning(path: object, message: str) -> str:
-    named = re.match(r"[^:]*\.\w+: ", message) or message.startswith(f"{path}:")
-    return printable(f"Warning: {message}" if named else f"Warning: {path}: {message}")
+def warning(subject: object, message: str) -> str:
+    named = re.match(r"[^:]*\.\w+: ", message) or message.startswith(f"{subject}:")
+    return printable(f"Warning: {message}" if named else f"Warning: {subject}: {message}")
 
 
 class _Lines(Watcher):
-    def __init__(self, verbose: bool) -> None:
-        self._verbose = verbose
+    def __init__(self, jobs: Sequence[Job], verbose: bool = False, quiet: bool = False) -> None:
+        self._verbose, self._quiet = verbose, quiet
+        self._compared = len({job.method.name for job in jobs}) > 1
+        self._said: set[str] = set()  # a benchmark would repeat itself for every seed
 
     def iterate(self, job: Job, progress: Progress) -> None:
         if self._verbose:
-            line = f"{job.input}: iteration {progress.iteration}, residual {progress.residual:.3e}"
-            click.echo(printable(line), err=True)
+            state = f"iteration {progress.iteration}, residual {progress.residual:.3e}"
+            self._print(printable(f"{self._subject(job)}: {state}"))
 
     def warn(self, job: Job, message: str) -> None:
-        click.echo(warning(job.input, message), err=True)
+        self.say(warning(self._subject(job), message))
+
+    def say(self, line: str) -> None:
+        if not self._quiet and line not in self._said:
+            self._said.add(line)
+            self._print(line)
+
+    def _subject(self, job: Job) -> str:
+        return f"{job.input}, {job.method.name}" if self._compared else str(job.input)
+
+    def _print(self, line: str) -> None:
+        click.echo(line, err=True)
 
 
-class _Bar(Watcher):
+class _Logged(logging.Handler):
+    """Shows what the library logs, which belongs to no one job."""
+
+    def __init__(self, display: _Lines) -> None:
+        super().__init__(logging.WARNING)
+        self._display = display
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._display.say(printable(f"Warning: {record.getMessage()}"))
+
+
+class _Bar(_Lines):
     """One bar for all the jobs, with the latest residual and the time left."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         from rich import progress
         from rich.console import Console
 
-        self.display = progress.Progress(
+        super().__init__(jobs)
+        self.bar = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(bar_width=None),
             progress.TaskProgressColumn(),
@@ -64,7 +91,7 @@ class _Bar(Watcher):
             redirect_stdout=sys.stdout.isatty(),
         )
         title = printable(jobs[0].input.name)[-24:] if len(jobs) == 1 else f"{len(jobs)} jobs"
-        self._task = self.display.add_task(title, total=len(jobs), residual="")
+        self._task = self.bar.add_task(title, total=len(jobs), residual="")
         self._fractions: dict[int, float] = {}
         self._lock = threading.Lock()
 
@@ -72,10 +99,10 @@ class _Bar(Watcher):
         with self._lock:  # estimates may fall back; the bar doesn't
             gain = max(0.0, fraction - self._fractions.get(id(job), 0.0))
             self._fractions[id(job)] = self._fractions.get(id(job), 0.0) + gain
-        self.display.advance(self._task, gain)
+        self.bar.advance(self._task, gain)
 
     def iterate(self, job: Job, progress: Progress) -> None:
-        self.display.update(self._task, residual=f"residual {progress.residual:.1e}")
+        self.bar.update(self._task, residual=f"residual {progress.residual:.1e}")
 
-    def warn(self, job: Job, message: str) -> None:
-        self.display.console.out(warning(job.input, message), style="yellow", highlight=False)
+    def _print(self, line: str) -> None:
+        self.bar.console.out(line, style="yellow", highlight=False)

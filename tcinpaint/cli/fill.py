@@ -10,7 +10,8 @@ import click
 
 from tcinpaint.cli import options
 from tcinpaint.cli.group import command_line, exit_status, show_error
-from tcinpaint.cli.values import PATH
+from tcinpaint.cli.help import Command
+from tcinpaint.cli.values import PATH, PLACE
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.spec import MaskSpec
 from tcinpaint.pipeline.settings import Job, Method, Reading, Resources, Scoring
@@ -20,35 +21,49 @@ if TYPE_CHECKING:
     from tcinpaint.reports.record import Record
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples={
+        "Mend the scratches that a mask marks in white": (
+            "tcinpaint fill photo.png --mask mask.png"
+        ),
+        "Remove a stamp from a clip": "tcinpaint fill clip.mp4 --box 20,12,140,40 -o clean.mp4",
+        "Fill the pure white pixels of many pictures": (
+            "tcinpaint fill frames/*.png --key 255 -o filled/"
+        ),
+        "Test a paper's method with 90% of the entries hidden": (
+            "tcinpaint fill cube.npy --drop 0.9 --method halrtc --report cube.html"
+        ),
+    },
+)
 @click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
-@click.option(
+@options.in_output(
     "-o",
     "--output",
-    type=click.Path(readable=False),
+    type=PLACE,
     help="A file, whose suffix picks the format, or a folder; a lone clip goes into a folder as "
     "frames. Default: NAME.filled.SUFFIX beside the input.",
 )
 @options.mask_options
 @options.method_options
 @options.scoring_options
-@click.option(
+@options.in_output(
     "--save-mask",
-    type=click.Path(readable=False),
+    type=PLACE,
     help="Also write the mask that was used; in a batch, into this folder.",
 )
-@click.option(
+@options.in_output(
     "--compare",
-    type=click.Path(readable=False),
+    type=PLACE,
     help="Also write a picture of damaged, filled and, if known, truth and error side by side; "
     "in a batch, into this folder.",
 )
-@click.option("--report", type=PATH, help="Also write a report: .json, .csv or .md.")
+@options.report
 @options.as_json
 @options.reading_options
 @options.encoding_options
 @options.sequence
-@click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
+@options.in_output("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
 @options.resource_options
 @options.quiet
 @options.verbose
@@ -75,11 +90,6 @@ def fill(
     What is missing is the union of --mask, --key, --box, --transparent and --drop, and of any NaN
     or infinity in the input. Everything else is kept as it is. Several inputs, or a folder, are
     filled one by one.
-
-    \b
-      tcinpaint fill photo.png --mask mask.png
-      tcinpaint fill clip.mp4 --box 20,12,140,40 -o clean.mp4
-      tcinpaint fill frames/*.png --key 255 -o filled/
     """
     from tcinpaint.cli.display import watching
     from tcinpaint.pipeline.batch import run_jobs

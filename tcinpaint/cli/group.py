@@ -1,13 +1,14 @@
 """The list of commands, and the one place where errors become messages and exit statuses."""
 
 import errno
+from difflib import get_close_matches
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from tcinpaint import __version__
+from tcinpaint.cli.help import Command
 from tcinpaint.errors import UsageError
 from tcinpaint.reports.text import explain, printable
 
@@ -45,30 +46,46 @@ def exit_status(error: BaseException | None) -> int:
     return 2 if isinstance(error, UsageError) else 1
 
 
-class _Commands(click.Group):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta[_WORDS] = list(args)
-        return super().parse_args(ctx, args)
+def _misused(error: click.UsageError, ctx: click.Context) -> NoReturn:
+    command = (error.ctx or ctx).command_path
+    show_error(f"{' '.join(error.format_message().split())} See `{command} --help`.")
+    ctx.exit(2)
 
+
+class Commands(Command, click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"{__package__}.{name}")]
+        return list(COMMANDS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in self.list_commands(ctx):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Command | None:
+        if cmd_name in COMMANDS:
             return getattr(import_module(f"{__package__}.{cmd_name}"), cmd_name)
         return None
 
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        word = args[0]
+        if word not in COMMANDS and not ctx.resilient_parsing:
+            close = ["fill " + word] if "." in word else get_close_matches(word, COMMANDS, n=1)
+            hint = f"Did you mean `tcinpaint {close[0]}`?" if close else ""
+            ctx.fail(f"There is no command {word!r}. {hint}")
+        return super().resolve_command(ctx, args)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, COMMANDS[name]) for name in self.list_commands(ctx)])
+            formatter.write_dl(list(COMMANDS.items()))
+        super().format_options(ctx, formatter)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_WORDS] = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            _misused(error, ctx)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except click.UsageError as error:
-            command = (error.ctx or ctx).command_path
-            show_error(f"{' '.join(error.format_message().split())} See `{command} --help`.")
-            ctx.exit(2)
+            _misused(error, ctx)
         except KeyboardInterrupt:
             click.echo("Interrupted. Unfinished outputs were not written.", err=True)
             ctx.exit(130)
@@ -82,15 +99,22 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands,
+    cls=Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    examples={
+        "Mend the scratches that a mask marks in white": "tcinpaint fill photo.png --mask mask.png",
+        "Remove a stamp from a clip": "tcinpaint fill clip.mp4 --box 20,12,140,40 -o clean.mp4",
+        "Compare two papers' methods": "tcinpaint bench cube.npy --method halrtc,ttnn --drop 0.9",
+        "Have Tab complete options, methods and parameters (or zsh_source)": (
+            'eval "$(_TCINPAINT_COMPLETE=bash_source tcinpaint)"'
+        ),
+    },
+    epilog="`tcinpaint COMMAND --help` gives a command's options.",
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def tcinpaint() -> None:
     """Fill in the missing parts of pictures, video and arrays by tensor completion.
 
-    \b
-      tcinpaint fill photo.png --mask mask.png
-      tcinpaint fill clip.mp4 --box 20,12,140,40 -o clean.mp4
-      tcinpaint fill cube.mat --drop 0.9 --method halrtc --report cube.json
+    Say what is missing with a mask, a colour, a rectangle or NaN. The rest of the file stays as it
+    is. Results go to standard output; progress, warnings and errors to standard error.
     """

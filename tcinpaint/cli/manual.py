@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import click
 
 from tcinpaint import __version__
 from tcinpaint.cli.group import COMMANDS, tcinpaint
+from tcinpaint.cli.help import Command
 from tcinpaint.reports.text import describe_parameter
 from tcinpaint.solvers import registry
 
@@ -19,46 +21,54 @@ _EXIT_STATUS = {
     "2": "Wrong usage.",
     "130": "Interrupted. Unfinished outputs were not written.",
 }
+_ENVIRONMENT = {
+    "NO_COLOR": "If set, nothing is printed in colour.",
+    "NUMBA_CACHE_DIR": "Where to keep the code that a first run compiles. By default beside the "
+    "package, or in the user's cache folder if that can't be written.",
+    "_TCINPAINT_COMPLETE": "Set to bash_source, zsh_source or fish_source, it makes tcinpaint "
+    "print the script that teaches that shell to complete its commands.",
+}
 
 
 def pages() -> dict[str, str]:
     """The text of each page, by its file's name."""
     root = click.Context(tcinpaint, info_name="tcinpaint", **tcinpaint.context_settings)
-    contexts = [root]
-    for name in tcinpaint.list_commands(root):
+    found = {"tcinpaint.1": _page(tcinpaint, root)}
+    for name in COMMANDS:
         if command := tcinpaint.get_command(root, name):
-            contexts.append(click.Context(command, root, info_name=name))
-    return {f"{_title(c)}.1": "\n".join(_page(c, contexts)) + "\n" for c in contexts}
+            context = click.Context(command, root, info_name=name)
+            found[f"tcinpaint-{name}.1"] = _page(command, context)
+    return {name: "\n".join(lines) + "\n" for name, lines in found.items()}
 
 
-def _title(context: click.Context) -> str:
-    return context.command_path.replace(" ", "-")
-
-
-def _page(context: click.Context, everyone: list[click.Context]) -> Iterator[str]:
-    command, title = context.command, _title(context)
+def _page(command: Command, context: click.Context) -> Iterator[str]:
+    title, is_root = context.command_path.replace(" ", "-"), context.parent is None
     summary, *paragraphs = inspect.cleandoc(command.help or "").split("\n\n")
-    summary = " ".join(summary.split())
     yield f'.TH {title.upper()} 1 {_DATE} "tcinpaint {__version__}" "User Commands"'
-    yield from (".SH NAME", rf"{title} \- {_roff(summary[0].lower() + summary[1:-1])}")
+    yield from (".nh", ".ad l")  # a hyphen at the end of a line would read as part of an option
+    yield from (".SH NAME", *_text(f"{title} - {summary[0].lower()}{summary[1:-1]}"))
     yield from (".SH SYNOPSIS", f".B {context.command_path}")
     yield _roff(" ".join(command.collect_usage_pieces(context)))
     yield from (".SH DESCRIPTION", *_text(summary))
-    for paragraph in (p for p in paragraphs if "\b" not in p):
+    for paragraph in paragraphs:
         yield from (".PP", *_text(paragraph))
-    if context.parent is None:
-        yield ".SH COMMANDS"
-        yield from _items((str(c.info_name), COMMANDS[str(c.info_name)]) for c in everyone[1:])
+    if is_root:
+        yield from (".SH COMMANDS", *_items(COMMANDS.items()))
     yield ".SH OPTIONS"
-    options = [each for each in command.get_params(context) if isinstance(each, click.Option)]
-    yield from _items(filter(None, (option.get_help_record(context) for option in options)))
+    for section, rows in command.sections(context):
+        yield from (f".SS {section}", *_items(rows))
     if context.info_name == "methods":
         yield from _methods()
-    yield from (".SH EXIT STATUS", *_items(_EXIT_STATUS.items()))
-    if examples := [line for p in paragraphs if "\b" in p for line in p.splitlines()[1:]]:
-        yield from (".SH EXAMPLES", ".nf", *(_roff(line.strip()) for line in examples), ".fi")
-    yield ".SH SEE ALSO"
-    yield ",\n".join(f".BR {_title(other)} (1)" for other in everyone if other is not context)
+    elif is_root or any(option.name == "method" for option in command.params):
+        methods = map(registry.describe, registry.NAMES)
+        yield from (".SH METHODS", *_items((each["name"], each["suits"]) for each in methods))
+    if is_root:
+        yield from (".SH ENVIRONMENT", *_items(_ENVIRONMENT.items()))
+    yield from (".SH EXIT STATUS", *_items(_EXIT_STATUS.items()), ".SH EXAMPLES")
+    for purpose, line in command.examples.items():
+        yield from (".TP 2", _roff(f"{purpose}:"), ".nf", _roff(line), ".fi")
+    others = sorted({"tcinpaint", *(f"tcinpaint-{name}" for name in COMMANDS)} - {title})
+    yield from (".SH SEE ALSO", ",\n".join(f".BR {other} (1)" for other in others))
 
 
 def _methods() -> Iterator[str]:
@@ -77,16 +87,17 @@ def _items(pairs: Iterable[tuple[str, str]]) -> Iterator[str]:
         yield from (".TP", rf"\fB{_roff(term)}\fR", *_text(text))
 
 
-def _text(paragraph: str) -> Iterator[str]:
-    return map(_roff, click.wrap_text(" ".join(paragraph.split()), 64).splitlines())
+def _text(paragraph: str) -> list[str]:
+    escaped = _roff(" ".join(paragraph.split()))
+    lines = textwrap.wrap(escaped, 76, break_long_words=False, break_on_hyphens=False)
+    return [rf"\&{line}" if line.startswith(".") else line for line in lines]
 
 
 def _roff(text: str) -> str:
     special = {"\\": r"\e", "-": r"\-", "'": r"\(aq", "`": r"\(ga"}
-    line = "".join(special.get(c, c if c.isascii() else rf"\[u{ord(c):04X}]") for c in text)
-    return rf"\&{line}" if line.startswith(".") else line
+    return "".join(special.get(c, c if c.isascii() else rf"\[u{ord(c):04X}]") for c in text)
 
 
 if __name__ == "__main__":
     for file_name, page in pages().items():
-        Path(sys.argv[1], file_name).write_text(page)
+        Path(sys.argv[1], file_name).write_text(page, newline="\n")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tcinpaint.cli import options
+from tcinpaint.cli.help import Command
 from tcinpaint.cli.values import PATH
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.spec import MaskSpec
@@ -20,13 +21,27 @@ if TYPE_CHECKING:
 _FIELDS = ("schema", "input", "kind", "shape", "dtype", "missing", "warnings")
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples={
+        "See what a colour key would catch, before filling": (
+            "tcinpaint mask photo.jpg --key white --key-tolerance 20 --preview check.png"
+        ),
+        "Make a test case for another program": (
+            "tcinpaint mask photo.png --drop 0.8 -o mask.npy --damaged damaged.png"
+        ),
+    },
+)
 @click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT")
-@click.option("-o", "--output", type=PATH, help="The mask: a picture, an array or a video.")
+@options.in_output("-o", "--output", type=PATH, help="The mask: a picture, an array or a video.")
 @options.mask_options
-@click.option("--preview", type=PATH, help="Also write a picture with the missing part tinted.")
-@click.option("--damaged", type=PATH, help="Also write the input with the missing part blanked.")
-@click.option(
+@options.in_output(
+    "--preview", type=PATH, help="Also write a picture with the missing part tinted."
+)
+@options.in_output(
+    "--damaged", type=PATH, help="Also write the input with the missing part blanked."
+)
+@options.in_output(
     "--fill-value",
     type=float,
     metavar="X",
@@ -57,10 +72,6 @@ def mask(
     """Build a mask from the options of fill, without solving.
 
     White or true is missing, so that `fill --mask` reads it back the same.
-
-    \b
-      tcinpaint mask photo.jpg --key white --key-tolerance 20 --dilate 1 --preview check.png
-      tcinpaint mask photo.png --drop 0.8 -o mask.npy --damaged damaged.png
     """
     from tcinpaint.cli.display import warning
     from tcinpaint.pipeline.machine import available_memory

@@ -5,22 +5,24 @@ from typing import Any
 
 import click
 
-from tcinpaint.cli import options
+from tcinpaint.cli import completion, options
+from tcinpaint.cli.help import Command
 from tcinpaint.reports.record import plain
 from tcinpaint.reports.text import describe_parameter
 from tcinpaint.solvers import registry
 
 
-@click.command()
-@click.argument("name", required=False)
+@click.command(
+    cls=Command,
+    examples={
+        "List them": "tcinpaint methods",
+        "See what --param can set": "tcinpaint methods halrtc",
+    },
+)
+@click.argument("name", required=False, shell_complete=completion.methods)
 @options.as_json
 def methods(name: str | None, as_json: bool) -> None:
-    """List the methods, or describe one and its parameters.
-
-    \b
-      tcinpaint methods
-      tcinpaint methods halrtc
-    """
+    """List the methods, or describe one and its parameters."""
     descriptions = [registry.describe(each) for each in ([name] if name else registry.NAMES)]
     if as_json:
         click.echo(json.dumps(plain(descriptions), indent=2))

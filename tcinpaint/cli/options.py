@@ -4,14 +4,17 @@ A `bundle` hands its options to the command as one value, so each is named in on
 """
 
 from collections.abc import Callable
-from functools import wraps
+from dataclasses import replace
+from functools import partial, wraps
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from tcinpaint.cli import completion
 from tcinpaint.cli.group import note_verbose
-from tcinpaint.cli.values import PATH, Parsed, number, parse_size
+from tcinpaint.cli.help import Option, Section
+from tcinpaint.cli.values import PATH, Number, Parsed, parse_size
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import MaskSpec
@@ -24,7 +27,16 @@ if TYPE_CHECKING:
     from tcinpaint.solvers.problem import Effort
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-FRACTION = Parsed("fraction", parse_fraction)
+_FRACTION = Parsed("fraction", parse_fraction)
+
+# Each is `click.option` for one section of the help.
+in_missing = partial(click.option, cls=Option, section=Section.MISSING)
+in_method = partial(click.option, cls=Option, section=Section.METHOD)
+in_tensor = partial(click.option, cls=Option, section=Section.TENSOR)
+in_output = partial(click.option, cls=Option, section=Section.OUTPUT)
+in_scores = partial(click.option, cls=Option, section=Section.SCORES)
+in_input = partial(click.option, cls=Option, section=Section.INPUT)
+in_machine = partial(click.option, cls=Option, section=Section.MACHINE)
 
 
 def bundle(name: str, build: Callable[..., Any], *options: Decorator) -> Decorator:
@@ -37,7 +49,7 @@ def bundle(name: str, build: Callable[..., Any], *options: Decorator) -> Decorat
             built = build(**{key: values.pop(key) for key in keys if key in values})
             return command(**values, **{name: built})
 
-        decorated: Callable[..., Any] = gathered
+        decorated: Callable[..., Any] = gathered  # a bundle among `options` wraps it, so runs first
         for option in reversed(options):
             decorated = option(decorated)
         return decorated
@@ -45,49 +57,56 @@ def bundle(name: str, build: Callable[..., Any], *options: Decorator) -> Decorat
     return decorate
 
 
-def _option(*names: str, help: str, **settings: Any) -> Decorator:
-    return click.option(*names, help=help, **settings)
+def choice(*names: str) -> dict[str, Any]:
+    return {"type": click.Choice(names, case_sensitive=False), "metavar": "|".join(names)}
 
 
-def _flag(*names: str, help: str, **settings: Any) -> Decorator:
-    return click.option(*names, is_flag=True, help=help, **settings)
+def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    """Sources of a mask add up, so a user would not expect a second one to replace the first."""
+    if values[1:]:
+        raise UsageError(
+            f"{option.opts[0]} can be given once. Mark all in one mask, or fill in two passes."
+        )
+    return values[0] if values else None
 
 
-mask_file = _option(
+mask_file = in_missing(
     "--mask",
     type=PATH,
+    multiple=True,
+    callback=_once,
     help="A picture, array, video or folder in which white or true is missing.",
 )
-invert_mask = _flag("--invert-mask", "invert", help="Black or false in --mask is missing instead.")
-seed = _option(
-    "--seed",
-    type=click.IntRange(0),
-    default=0,
-    metavar="N",
-    help="The seed of the random choices.  [default: 0]",
+invert_mask = in_missing(
+    "--invert-mask", "invert", is_flag=True, help="Black or false in --mask is missing instead."
 )
-unit = _option(
+unit = in_missing(
     "--unit",
-    type=click.Choice(["entry", "pixel", "frame"], case_sensitive=False),
+    **choice("entry", "pixel", "frame"),
     help="What --drop hides (default: entry) and what --key matches (default: pixel).",
+)
+seed = in_missing(
+    "--seed", type=Number("n", int, low=0), default=0, help="The seed of --drop. Default: 0."
 )
 mask_options = bundle(
     "spec",
     MaskSpec,
     mask_file,
     invert_mask,
-    _option(
+    in_missing(
         "--key",
         type=Parsed("value", parse_key),
+        multiple=True,
+        callback=_once,
         help="Pixels of this value are missing: 255, 255,0,255, '#ff00ff', magenta, -9999.",
     ),
-    _option(
+    in_missing(
         "--key-tolerance",
-        type=number("n", zero=True),
+        type=Number("n", float, low=0),
         default=0,
         help="How far from --key a value may be, in the data's own units.",
     ),
-    _option(
+    in_missing(
         "--box",
         "boxes",
         type=Parsed("box", parse_box),
@@ -95,19 +114,20 @@ mask_options = bundle(
         metavar="X,Y,W,H[@FIRST-LAST]",
         help="A missing rectangle, in all frames or in these, counted from 0. Repeatable.",
     ),
-    _flag("--transparent", help="Transparent pixels are missing, and come out opaque."),
-    _option(
+    in_missing(
+        "--transparent", is_flag=True, help="Transparent pixels are missing, and come out opaque."
+    ),
+    in_missing(
         "--drop",
-        type=FRACTION,
+        type=_FRACTION,
         help="Hide this share at random (0.5 or 50%); the original then serves as the truth.",
     ),
     unit,
     seed,
-    _option(
+    in_missing(
         "--dilate",
-        type=click.IntRange(0),
+        type=Number("n", int, low=0),
         default=0,
-        metavar="N",
         help="Grow the mask by N pixels, to take in the soft edges of lettering or scratches.",
     ),
 )
@@ -121,91 +141,107 @@ def check_mask_options(spec: MaskSpec) -> None:
         raise UsageError("--key-tolerance widens the match of --key. Give one, or leave it out.")
 
 
-def _method(
-    method: str,
-    param: tuple[str, ...],
-    effort: "Effort",
-    tol: float | None,
-    max_iter: int | None,
-    time_limit: float | None,
-    reshape: str | None,
-) -> Method:
+def parse_form(text: str) -> str:
+    return text.strip().lower()  # whether it fits is known only with the data
+
+
+def _method(method: str, param: tuple[str, ...], reshape: str | None, limits: Method) -> Method:
     parameters = registry.parse_parameters(method, param)
-    return Method(method, parameters, effort, tol, max_iter, time_limit, reshape)
+    return replace(limits, name=method, parameters=parameters, reshape=reshape)
 
 
-solve_options = (
-    _option(
-        "--param",
-        multiple=True,
-        metavar="KEY=VALUE",
-        help="A parameter of the method; `tcinpaint methods NAME` lists them. Repeatable.",
-    ),
-    _option(
+def _limits(
+    effort: "Effort", tol: float | None, max_iter: int | None, time_limit: float | None
+) -> Method:
+    """A method without a name yet: `fill` gives it one, and `bench` several."""
+    return Method("", effort=effort, tol=tol, max_iter=max_iter, time_limit=time_limit)
+
+
+limit_options = bundle(
+    "limits",
+    _limits,
+    in_method(
         "--effort",
-        type=click.Choice(["fast", "normal", "best"], case_sensitive=False),
+        **choice("fast", "normal", "best"),
         default="normal",
-        show_default=True,
-        help="How hard auto and the methods behind it work.",
+        help="How hard auto and the methods behind it work. Default: normal.",
     ),
-    _option("--max-iter", type=click.IntRange(1), metavar="N", help="Stop after N iterations."),
-    _option(
+    in_method("--max-iter", type=Number("n", int, low=1), help="Stop after N iterations."),
+    in_method(
         "--tol",
-        type=number("x", zero=True),
+        type=Number("x", float, low=0),
         help="Stop at this relative residual. The default suits the data's type.",
     ),
-    _option("--time-limit", type=number("seconds"), help="Stop solving an input after this long."),
-    _option(
-        "--reshape",
-        type=Parsed("form", lambda text: text.strip().lower()),
-        metavar="none|auto|ket|AxBxC",
-        help="Solve in a high-order form. Default: auto for ring and train methods, else none.",
+    in_method(
+        "--time-limit",
+        type=Number("seconds", float, low=0, above=True),
+        help="Stop solving an input after this long.",
     ),
 )
 method_options = bundle(
     "method",
     _method,
-    _option(
+    in_method(
         "--method",
         type=Parsed("name", registry.canonical),
         default=registry.DEFAULT_METHOD,
-        show_default=True,
-        help="How to fill; `tcinpaint methods` lists the choices.",
+        shell_complete=completion.methods,
+        help="How to fill; `tcinpaint methods` lists the choices. "
+        f"Default: {registry.DEFAULT_METHOD}.",
     ),
-    *solve_options,
+    in_method(
+        "--param",
+        multiple=True,
+        metavar="KEY=VALUE",
+        shell_complete=completion.parameters,
+        help="A parameter of the method; `tcinpaint methods NAME` lists them. Repeatable.",
+    ),
+    in_method(
+        "--reshape",
+        type=Parsed("form", parse_form),
+        metavar="none|auto|ket|AxBxC",
+        help="Solve in a high-order form. Default: auto for ring and train methods, else none.",
+    ),
+    limit_options,
 )
 
-peak = _option(
+peak = in_scores(
     "--peak",
-    type=number("x"),
+    type=Number("x", float, low=0, above=True),
     help="The peak of PSNR and SSIM. Default: white in 8 and 16 bits, else the truth's range.",
 )
 scoring_options = bundle(
     "scoring",
     Scoring,
-    _option(
+    in_scores(
         "--truth",
         type=PATH,
         help="Score against this clean file; in a batch, a folder of them paired by name.",
     ),
-    _option(
+    in_scores(
         "--holdout",
-        type=FRACTION,
+        type=_FRACTION,
         help="Without a truth: estimate the scores in a trial run that hides this share of "
         "the known entries.",
     ),
     peak,
 )
+report = in_scores(
+    "--report", type=PATH, metavar="FILE", help="Also write a report: .html, .json, .csv or .md."
+)
 
 reading_options = bundle(
     "reading",
     Reading,
-    _option("--var", metavar="NAME", help="The variable in a .mat or .npz that holds several."),
-    _option(
+    in_input("--var", metavar="NAME", help="The variable in a .mat or .npz that holds several."),
+    in_input(
         "--kind",
-        type=click.Choice(["photo", "video", "volume"], case_sensitive=False),
+        **choice("photo", "video", "volume"),
         help="How to read an array's axes, where its shape doesn't tell.",
     ),
+)
+sequence = in_input(
+    "--sequence", is_flag=True, help="Take the inputs, in natural order, as the frames of one clip."
 )
 
 
@@ -218,14 +254,15 @@ def _encoding(quality: int | None, lossless: bool, codec: str | None) -> "Encodi
 encoding_options = bundle(
     "encoding",
     _encoding,
-    _option(
+    in_output(
         "--quality",
-        type=click.IntRange(1, 100),
-        metavar="N",
-        help="The quality of a lossy output; higher is better.",
+        type=Number("n", int, low=1, high=100),
+        help="The quality of a lossy output, from 1 to 100.",
     ),
-    _flag("--lossless", help="Keep the known pixels exact in video, WebP and AVIF too."),
-    _option("--codec", metavar="NAME", help="The video codec. Default: one that suits the file."),
+    in_output(
+        "--lossless", is_flag=True, help="Keep the known pixels exact in video, WebP and AVIF too."
+    ),
+    in_output("--codec", metavar="NAME", help="The video codec. Default: one that suits the file."),
 )
 
 
@@ -233,7 +270,7 @@ def _resources(jobs: int | None, memory_limit: int | None, scheduler: str | None
     return Resources(jobs or usable_cores(), memory_limit, scheduler)
 
 
-memory_limit = _option(
+memory_limit = in_machine(
     "--memory-limit",
     type=Parsed("size", parse_size),
     help="The most memory to use, such as 4G. Default: what is available.",
@@ -241,26 +278,27 @@ memory_limit = _option(
 resource_options = bundle(
     "resources",
     _resources,
-    _option(
+    in_machine(
         "--jobs",
-        type=click.IntRange(1),
-        metavar="N",
+        type=Number("n", int, low=1),
         help="Cores to use; the result is the same for any number. Default: all.",
     ),
     memory_limit,
-    _option(
+    in_machine(
         "--scheduler",
         metavar="ADDRESS",
         help="Solve on the Dask cluster whose scheduler is at this address.",
     ),
 )
 
-sequence = _flag("--sequence", help="Take the inputs, in natural order, as the frames of one clip.")
-as_json = _flag("--json", "as_json", help="Print JSON in place of the summary.")
-quiet = _flag("-q", "--quiet", help="Print only errors (and --json).")
-verbose = _flag(
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON in place of the summary."
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only errors (and --json).")
+verbose = click.option(
     "-v",
     "--verbose",
+    is_flag=True,
     is_eager=True,
     callback=note_verbose,
     help="Print iterations and tracebacks too.",

@@ -6,17 +6,26 @@ import click
 
 from tcinpaint.cli import options
 from tcinpaint.cli.group import command_line
+from tcinpaint.cli.help import Command
 from tcinpaint.cli.values import PATH
 from tcinpaint.masks.spec import MaskSpec
 from tcinpaint.pipeline.settings import Reading
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples={
+        "Score a result": "tcinpaint score photo.filled.png clean.png",
+        "Score the missing entries alone, for a script": (
+            "tcinpaint score cube.filled.npy cube.mat --mask mask.npy --json"
+        ),
+    },
+)
 @click.argument("result", type=PATH)
 @click.argument("truth", type=PATH)
 @options.bundle("spec", MaskSpec, options.mask_file, options.invert_mask)
 @options.peak
-@click.option("--report", type=PATH, help="Also write a report: .json, .csv or .md.")
+@options.report
 @options.as_json
 @options.reading_options
 @options.memory_limit
@@ -38,10 +47,6 @@ def score(
 
     The two may be in any formats, and must have the same size. With --mask, the missing entries
     are also scored alone.
-
-    \b
-      tcinpaint score photo.filled.png clean.png
-      tcinpaint score cube.filled.npy cube.mat --mask mask.npy --json
     """
     from tcinpaint.pipeline.machine import available_memory
     from tcinpaint.pipeline.naming import Protected

@@ -5,54 +5,61 @@ from pathlib import Path
 import click
 
 from tcinpaint.cli import options
-from tcinpaint.cli.values import PATH, Parsed, number
-from tcinpaint.solvers.parameters import Spec
-
-_MODELS = ("tucker", "cp", "tubal", "train", "ring", "latent")
+from tcinpaint.cli.help import Command
+from tcinpaint.cli.values import PATH, Number
 
 
-def _sizes(name: str) -> Parsed:
-    return Parsed(name, lambda text: Spec(int, "", low=1, many=True).clean("it", text.lower()))
-
-
-@click.command()
-@click.option(
+@click.command(
+    cls=Command,
+    examples={
+        "A tensor of multilinear rank (9, 9, 3)": (
+            "tcinpaint synth --shape 50x50x50 --rank 9,9,3 -o planted.npy"
+        ),
+        "A noisy tensor ring, for MATLAB": (
+            "tcinpaint synth --shape 8x8x8x8 --model ring --noise 0.1 -o ring.mat"
+        ),
+    },
+)
+@options.in_output(
     "-o",
     "--output",
     type=PATH,
     required=True,
     help="An array file; its suffix picks the format, such as .npy, .mat or .nii.",
 )
-@click.option(
+@options.in_tensor(
     "--shape",
-    type=_sizes("shape"),
+    type=Number("shape", int, low=1, many=True),
     default="50x50x50",
     metavar="AxBxC",
-    show_default=True,
-    help="Two or more sides.",
+    help="Two or more sides. Default: 50x50x50.",
 )
-@click.option(
+@options.in_tensor(
     "--rank",
-    type=_sizes("rank"),
+    type=Number("rank", int, low=1, many=True),
     default="2",
     metavar="R[,R...]",
-    show_default=True,
-    help="One rank; or one for each axis (tucker, ring, latent) or link between axes (train).",
+    help="One rank; or one for each axis (tucker, ring, latent) or link between axes (train). "
+    "Default: 2.",
 )
-@click.option(
+@options.in_tensor(
     "--model",
-    type=click.Choice(_MODELS, case_sensitive=False),
+    **options.choice("tucker", "cp", "tubal", "train", "ring", "latent"),
     default="tucker",
-    show_default=True,
-    help="The sense in which the rank is low.",
+    help="The sense in which the rank is low. Default: tucker.",
 )
-@click.option(
+@options.in_tensor(
     "--noise",
-    type=number("s", zero=True),
+    type=Number("s", float, low=0),
     default=0,
     help="Add Gaussian noise of this standard deviation. The tensor under it stays the same.",
 )
-@options.seed
+@options.in_tensor(
+    "--seed",
+    type=Number("n", int, low=0),
+    default=0,
+    help="The seed of the factors and the noise. Default: 0.",
+)
 @options.quiet
 @options.verbose
 def synth(
@@ -68,10 +75,6 @@ def synth(
     """Write a planted low-rank tensor.
 
     It is made of standard normal factors, in double precision.
-
-    \b
-      tcinpaint synth --shape 50x50x50 --rank 9,9,3 -o planted.npy
-      tcinpaint fill planted.npy --drop 0.7 --method salm
     """
     from tcinpaint.pipeline.synth import write_planted
     from tcinpaint.reports.text import printable

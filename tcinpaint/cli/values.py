@@ -1,6 +1,5 @@
 """Types of option values."""
 
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,8 +8,10 @@ from typing import Any
 import click
 
 from tcinpaint.errors import UsageError
+from tcinpaint.solvers.parameters import Spec
 
 PATH = click.Path(path_type=Path, readable=False)  # readers and writers give the better messages
+PLACE = click.Path(readable=False)  # kept as text, since a trailing slash marks a folder
 _SIZE = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})\s*([kmgt]?)(?:i?b)?\s*")
 
 
@@ -36,16 +37,12 @@ def parse_size(text: str) -> int:
     return size
 
 
-def number(name: str, *, zero: bool = False) -> Parsed:
-    """A finite number above zero, or from zero."""
+class Number(click.ParamType):
+    """A number, or with `many` a list of them, checked like a method's parameter."""
 
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not (0 < value < math.inf or (zero and value == 0)):
-            raise UsageError(f"{text!r} is not a number {'from 0 up' if zero else 'above 0'}.")
-        return value
+    def __init__(self, name: str, type: type, **limits: Any) -> None:
+        self.name, self._spec = name, Spec(type, "", **limits)
 
-    return Parsed(name, parse)
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        value = value.lower() if isinstance(value, str) else value
+        return self._spec.clean(param.opts[-1] if param else self.name, value)

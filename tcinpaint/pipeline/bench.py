@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from itertools import islice, product
 from pathlib import Path
 
@@ -36,7 +37,10 @@ def methods(names: Sequence[str], settings: Sequence[str], common: Method) -> li
             spelled = key.strip().lower().replace("-", "_")
             takers = [name for name in names if spelled in registry.lookup(name).specs()]
         if not takers and (owner or len(names) > 1):
-            raise UsageError(f"--param {setting} applies to none of {', '.join(names)}.")
+            keys = {key for name in names for key in registry.lookup(name).specs()}
+            close = [] if owner else get_close_matches(key, sorted(keys), n=1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise UsageError(f"--param {setting} applies to none of {', '.join(names)}.{hint}")
         for name in takers or names:  # a lone method refuses an unknown key in its own words
             texts[name].append(key + equals + value)
     return [

@@ -51,11 +51,13 @@ class Cell:
         return {**self.summary(), "runs": [{**run.as_dict(), "seed": seed} for seed, run in runs]}
 
 
-def _table(cells: Sequence[Cell]) -> Table:
+def _table(cells: Sequence[Cell], bare: Sequence[str] = ()) -> Table:
+    """The `bare` measures go without their deviations."""
     header = ["input", "damage", "method", *_SHOWN.values(), "iterations", "status"]
     rows = []
     for cell in cells:
         row = cell.summary()
+        row.update({f"{name}_std": None for name in bare})
         names = map(printable, (row["input"], cell.damage, cell.label))
         iterations = "-" if row["iterations"] is None else f"{row['iterations']:.0f}"
         partly = 0 < row["failed"] < row["seeds"]
@@ -73,10 +75,15 @@ def _spread(row: dict[str, Any], name: str) -> str:
     return f"{text} ± {format(spread, '.1g') if name == 'rse' else number(name, spread)}"
 
 
-def as_text(cells: Sequence[Cell]) -> str:
-    """Aligned columns, under a heading for each input and damage."""
-    header, rows = _table(cells)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)][2:]
+def as_text(cells: Sequence[Cell], width: int) -> str:
+    """Aligned columns, under a heading for each input and damage. To fit, deviations give way."""
+    spare = ("seconds", "ssim", "rse")
+    for count in range(len(spare) + 1):
+        header, rows = _table(cells, spare[:count])
+        header[-2] = "iter."
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)][2:]
+        if sum(widths) + 2 * len(widths[1:]) <= width:
+            break
 
     def line(row: list[str]) -> str:
         texts = [text.rjust(width) for text, width in zip(row[2:], widths, strict=True)]

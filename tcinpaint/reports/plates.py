@@ -9,14 +9,14 @@ from tcinpaint.layout import Array
 from tcinpaint.reports.panels import Look, View, panels
 from tcinpaint.reports.record import Plate
 
-_TINT = (255, 0, 255)
+_TINT = np.array([255, 0, 255], np.uint8)
 
 
 def make_plate(view: View, look: Look, longest: int) -> Plate:
     """No side is over `longest`. The pictures are exact if they all fit in its byte budget."""
     arrays, top = panels(view, look)
     gaps = np.atleast_3d(view.missing).any(axis=2, keepdims=True)
-    arrays["mask"] = np.where(gaps, np.uint8(_TINT), arrays["filled"] // 2)
+    arrays["mask"] = np.where(gaps, _TINT, arrays["filled"] // 2)
     pictures = {name: _shrunk(array, longest) for name, array in arrays.items()}
     width, height = pictures["filled"].size
     budget = longest**2 // 5

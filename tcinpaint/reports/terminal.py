@@ -1,6 +1,8 @@
 """Summaries on standard output. Everything is passed as `Text`, so a name is never markup."""
 
+import sys
 from collections.abc import Sequence
+from textwrap import wrap
 
 from rich.console import Console
 from rich.table import Column, Table
@@ -36,15 +38,21 @@ def print_batch(records: Sequence[Record]) -> None:
     for record in records:
         cells = (cell(name, getattr(record, name)) for name in ("input", *columns))
         table.add_row(*map(Text, cells), style="red" if record.error else None)
-    console = Console()
+    console = _console()
     console.print(table)
     for line in batch_facts(records):
         console.print(Text(printable(line)), soft_wrap=True)
 
 
 def _print_facts(title: str, facts: Sequence[tuple[str, str]]) -> None:
-    console = Console()
+    console = _console()
     console.print(Text(printable(title), style="bold"), soft_wrap=True)
     for name, value in facts:
-        line = Text.assemble((f"  {name:9}", "cyan"), printable(value))
-        console.print(line, soft_wrap=True)
+        lines = wrap(printable(value), max(console.width - 11, 20), break_on_hyphens=False)
+        text = f"\n{'':11}".join(lines)
+        console.print(Text.assemble((f"  {name:9}", "cyan"), text), soft_wrap=True)
+
+
+def _console() -> Console:
+    """A pipe has no width: each row stays one line, for grep."""
+    return Console(width=None if sys.stdout.isatty() else 10_000)

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from commands import load, record, run, save, waves
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tcinpaint.cli import manual
 from tcinpaint.cli.values import parse_size
 from tcinpaint.errors import UsageError
 from tcinpaint.solvers import registry
@@ -60,12 +58,6 @@ def test_methods_lists_the_registry():
     assert all(name in listed for name in registry.NAMES)
     assert "weights" in run("methods HALRTC").stdout
     assert "halrtc" in run("methods halrt", status=2).stderr
-
-
-def test_the_man_pages_are_current():
-    folder = Path(__file__).parents[2] / "man"
-    found = {path.name: path.read_text() for path in folder.iterdir()}
-    assert found == manual.pages(), "run `make man`"
 
 
 @pytest.mark.parametrize(

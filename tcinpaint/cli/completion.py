@@ -1,0 +1,21 @@
+"""What the shell offers for methods and their parameters when Tab is pressed."""
+
+import click
+
+from tcinpaint.solvers import registry
+
+
+def methods(context: click.Context, option: click.Parameter, typed: str) -> list[str]:
+    """Of a list with commas between, the last name is completed."""
+    before, comma, last = typed.rpartition(",")
+    return [before + comma + name for name in registry.NAMES if name.startswith(last.lower())]
+
+
+def parameters(context: click.Context, option: click.Parameter, typed: str) -> list[str]:
+    """Those of the methods named so far; after `METHOD.`, of that one."""
+    owner, dot, last = typed.rpartition(".")
+    chosen = owner or context.params.get("method") or registry.DEFAULT_METHOD
+    names = [chosen] if isinstance(chosen, str) else chosen
+    known = (name for name in registry.NAMES if name in names or "all" in names)
+    keys = {key for name in known for key in registry.lookup(name).specs()}
+    return [f"{owner}{dot}{key}=" for key in sorted(keys) if key.startswith(last)]

@@ -1,0 +1,47 @@
+"""Imports point one way, and the public names are the documented ones."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import tcinpaint
+
+PACKAGE = Path(tcinpaint.__file__).parent
+SHARED = {"errors", "layout"}
+MAY_IMPORT = {
+    "cli": {"pipeline", "reports", "masks", "media", "solvers"},
+    "pipeline": {"reports", "masks", "media", "solvers", "metrics", "algebra"},
+    "reports": {"media"},
+    "masks": {"media"},
+    "solvers": {"algebra"},
+    "media": set(),
+    "algebra": set(),
+}
+
+
+def imported(path):
+    """The package's top-level names that a file imports, at whatever depth of its code."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path}: write imports in full"
+            home = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(home + alias.name).split(".") for alias in node.names]
+            yield from (name[1] for name in names if name[0] == "tcinpaint")
+
+
+def test_every_folder_has_its_place():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    allowed = {layer, "__version__", *SHARED, *MAY_IMPORT[layer]}
+    files = (PACKAGE / layer).rglob("*.py")
+    assert not [(path.name, name) for path in files for name in set(imported(path)) - allowed]
+
+
+def test_the_public_names_exist_and_are_documented():
+    page = (PACKAGE.parent / "docs" / "python.md").read_text("utf-8")
+    for name in tcinpaint.__all__:
+        assert getattr(tcinpaint, name).__doc__ and f"`{name}" in page
