@@ -1,42 +1,56 @@
 # The first use makes the environment. To use one that you have: make test VENV=path/to/it
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.tcinpaint-installed
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Stamps: the package alone is enough for the demo; the rest needs the tools and extras too.
+BASE := $(VENV)/.tcinpaint-base
+DEV := $(VENV)/.tcinpaint-dev
 
-.PHONY: demo test lint bench scaling papers man clean
+.PHONY: demo test lint bench scaling papers man dist clean
 .DELETE_ON_ERROR:
 
-demo: $(INSTALLED)  ## fill a sample photo and print its scores
+demo: $(BASE)  ## fill a sample photo and print its scores
 	mkdir -p build
 	$(BIN)/tcinpaint fill sample_media/photo.png --mask sample_media/photo.mask.png \
-		--truth sample_media/photo.clean.png -o build/demo.png --compare build/demo-compare.png
-	@echo "Before and after, side by side: build/demo-compare.png"
+		--truth sample_media/photo.clean.png -o build/demo.png \
+		--compare build/demo-compare.png --report build/demo.html
+	@echo "Before and after: build/demo-compare.png, or with a slider, build/demo.html"
 
-test: $(INSTALLED)
-	$(BIN)/python -m pytest -n 2
+test: $(DEV)
+	$(BIN)/python -m pytest -n 2 $(ARGS)
 
-lint: $(INSTALLED)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(INSTALLED)  ## speed against the textbook algorithms
+bench: $(DEV)  ## speed against the textbook algorithms
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
-scaling: $(INSTALLED)  ## time and memory at real sizes
+scaling: $(DEV)  ## time and memory at real sizes
 	$(BIN)/python benchmarks/scaling.py $(ARGS)
 
-papers: $(INSTALLED)  ## the papers' tables
+papers: $(DEV)  ## the papers' tables
 	$(BIN)/python benchmarks/papers.py $(ARGS)
 
-man: $(INSTALLED)
+man: $(BASE)
 	$(BIN)/python -m tcinpaint.cli.manual man
+
+dist: $(DEV)  ## the sdist, and the wheel built from it
+	rm -rf dist
+	$(BIN)/python -m build
 
 clean:
 	rm -rf build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
-$(INSTALLED): pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev,cluster,heif]'
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(BASE): pyproject.toml | $(BIN)/python
+	$(INSTALL) -e .
 	touch $@
+
+$(DEV): pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[dev,cluster,heif]'
+	touch $@ $(BASE)
