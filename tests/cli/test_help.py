@@ -149,7 +149,9 @@ def test_on_a_terminal_a_logged_warning_takes_the_place_of_the_bar(colour):
         "from tcinpaint.cli import main; main()"
     )
     ours, theirs = pty.openpty()
-    settings = os.environ | {"TERM": "xterm", "COLUMNS": "80", "NO_COLOR": "" if colour else "1"}
+    settings = os.environ | {"TERM": "xterm", "COLUMNS": "80", "NO_COLOR": "1"}
+    if colour:
+        del settings["NO_COLOR"]
     line = [sys.executable, "-c", script, *FILL.split()]
     with subprocess.Popen(line, stdout=theirs, stderr=theirs, env=settings):
         shown = ""
