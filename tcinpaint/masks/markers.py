@@ -130,15 +130,18 @@ def box_marker(box: Box, source: Source) -> Marker:
         if axis is not None:
             spans[axis] = (box.frames[0], box.frames[1] + 1)
 
-    def mark(slab: Array, start: int) -> Mask:
-        inside = np.zeros([n if a in spans else 1 for a, n in enumerate(slab.shape)], bool)
-        window = [slice(*spans.get(axis, (None,))) for axis in range(slab.ndim)]
+    @lru_cache(maxsize=1)
+    def draw(length: int, start: int) -> Mask:
+        sides = [n if a in spans else 1 for a, n in enumerate((length, *shape[1:]))]
+        inside = np.zeros(sides, bool)
+        window = [slice(*spans.get(axis, (None,))) for axis in range(len(shape))]
         if 0 in spans:
             window[0] = slice(*(max(end - start, 0) for end in spans[0]))
         inside[tuple(window)] = True
         return inside
 
-    return mark
+    # A box in every frame is drawn once, and all frames share it.
+    return lambda slab, start: draw(len(slab), start) if 0 in spans else draw(1, 0)
 
 
 def transparent_marker(source: Source) -> Marker:

@@ -104,7 +104,7 @@ class Cutter:
         inner = tuple(slice(span.start, span.stop) for span in spans)
         view = grow(inner, margins, limits)
         if self._split.crop:
-            target = relative(bounds(self._rows.take("gaps", target)), target, +1)
+            target = relative(bounds(self._rows.gaps(target)), target, +1)
             view = grow(target, margins, view)
         return Piece(spans, target, self._widened(view, limits))
 
@@ -113,7 +113,7 @@ class Cutter:
         band = 1 - self._counts[limits[0]].mean() / self._row_size
         margins = tuple(max(margin, 1) for margin in self._split.overlap)
         while size(view) < size(limits):
-            missing = self._rows.take("missing", view)
+            missing = self._rows.missing(view)
             if 1 - np.count_nonzero(missing) / missing.size >= min(_ENOUGH_KNOWN, band / 2):
                 break
             view = grow(view, margins, limits)

@@ -65,7 +65,7 @@ class Store:
         if not self.folder.exists():
             self.folder.mkdir()
             (self.folder / "job.json").write_text(self._note)
-        denoised = ((result.filled != task.data) & ~task.missing).any()
+        denoised = ((result.filled != task.data) > task.missing).any()
         values = result.filled if denoised else result.filled[task.missing]
         facts = {f.name: getattr(result, f.name) for f in fields(result) if f.name != "filled"}
         np.savez(self.folder / f"{key}.npz", values=values, facts=json.dumps(plain(facts)))

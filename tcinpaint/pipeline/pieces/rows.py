@@ -1,37 +1,53 @@
 """The moving stretch of axis 0 that is in memory: read ahead, filled, then let go."""
 
-import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 import numpy as np
 
-from tcinpaint.layout import Array, Layout
-from tcinpaint.pipeline.pieces.split import Box, Piece, relative, size
+from tcinpaint.layout import Array, Layout, Mask
+from tcinpaint.pipeline.pieces.split import Box, Piece, relative, size, whole
 from tcinpaint.pipeline.slab import Slab
+
+Patch = tuple[Piece, Box, Array]  # the values that a piece gives to part of one slab
 
 
 class Rows:
-    """Slabs that pieces still need, addressed by their place in the whole array."""
+    """Slabs that pieces still need, addressed by their place in the whole array.
+
+    Solutions wait as patches until their slab leaves, so a frame with a small stamp is held once.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.stop = 0  # rows read so far
         self._slabs: deque[Slab] = deque()
+        self._patches: dict[int, list[Patch]] = defaultdict(list)  # by the start of their slab
 
     def append(self, slab: Slab) -> None:
         self._slabs.append(slab)
         self.stop = slab.stop
 
     def release(self, stop: int) -> Iterator[Slab]:
-        """Hand over, and forget, the slabs that lie wholly before `stop`."""
+        """Hand over filled, and forget, the slabs that lie wholly before `stop`."""
         while self._slabs and self._slabs[0].stop <= stop:
-            yield self._slabs.popleft()
+            slab = self._slabs.popleft()
+            for patch in self._patches.pop(slab.start, ()):
+                self._apply(slab, *patch)
+            yield slab
 
-    def take(self, name: str, box: Box) -> Array:
-        """Part of the `values`, `missing` or `gaps`; a view where one slab holds it."""
-        parts = [getattr(slab, name)[inside] for slab, inside, _ in self._parts(box)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def values(self, box: Box) -> Array:
+        return _joined([slab.values[inside] for slab, inside, _ in self._parts(box)])
+
+    def gaps(self, box: Box) -> Mask:
+        return _joined([slab.gaps[inside] for slab, inside, _ in self._parts(box)])
+
+    def missing(self, box: Box) -> Mask:
+        parts = [slab.missing[inside] for slab, inside, _ in self._parts(box)]
+        if self.layout.has_channels and not any(part.strides[-1] for part in parts):
+            # NumPy is several times slower at copying along a short axis that it broadcasts.
+            return np.stack([self.gaps(box)] * self.layout.fill_shape[-1], axis=-1)
+        return _joined(parts)
 
     def shadow(self, rows: slice) -> Array:
         """The number of gaps among these rows, at each position on the other axes of the grid."""
@@ -43,21 +59,28 @@ class Rows:
         return total
 
     def paste(self, piece: Piece, solved: Array) -> None:
-        """Put the solution of a piece's view into the output."""
-        for slab, inside, part in self._parts(piece.target):
+        """Take the solution of a piece's view. Pieces must come in the order of cutting."""
+        for slab, _, part in self._parts(piece.target):
             values = solved[relative(part, piece.view)]
-            if slab.filled is slab.original:
-                covers = size(part) == len(slab.original) * math.prod(self.layout.grid[1:])
-                if covers and not self.layout.alpha:  # no later piece is in this band: no copy
-                    slab.filled = values if values.flags.writeable else values.copy()
-                    continue
-                slab.filled = slab.original.copy()
-            target = self.layout.without_alpha(slab.filled)[inside]
-            if piece.fades_in:
-                share = piece.share(part)
-                _mix(target, values, share[..., None] if self.layout.has_channels else share)
+            if piece.target != piece.view or not values.flags.writeable:
+                values = values.copy()  # lets the context go
+            self._patches[slab.start].append((piece, part, values))
+
+    def _apply(self, slab: Slab, piece: Piece, part: Box, values: Array) -> None:
+        frame = (slice(slab.start, slab.stop), *whole(self.layout.grid[1:]))
+        if slab.filled is slab.original:
+            if size(part) == size(frame) and not self.layout.alpha:
+                slab.filled = values
+                return
+            slab.filled = slab.original.copy()
+        filled = self.layout.without_alpha(slab.filled)
+        for box, fades in piece.zones(part):
+            target, given = filled[relative(box, frame)], values[relative(box, part)]
+            if fades:
+                share = piece.share(box)
+                _mix(target, given, share[..., None] if self.layout.has_channels else share)
             else:
-                target[...] = values
+                target[...] = given
 
     def _parts(self, box: Box) -> Iterator[tuple[Slab, Box, Box]]:
         """Each slab that `box` meets, with their common part in its own and in overall terms."""
@@ -66,6 +89,10 @@ class Rows:
             if start < stop:
                 inside = slice(start - slab.start, stop - slab.start)
                 yield slab, (inside, *box[1:]), (slice(start, stop), *box[1:])
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _mix(target: Array, values: Array, share: Array) -> None:

@@ -76,9 +76,17 @@ class Piece:
     target: Box
     view: Box
 
-    @property
-    def fades_in(self) -> bool:
-        return any(span.fade_in for span in self.spans)
+    def zones(self, part: Box) -> Iterator[tuple[Box, bool]]:
+        """`part` as boxes: the strips where earlier pieces have weight too, then the rest."""
+        for axis, span in enumerate(self.spans):
+            start, stop = part[axis].start, part[axis].stop
+            edge = min(span.start + span.fade_in, stop)
+            if span.fade_in and start < edge:
+                yield (*part[:axis], slice(start, edge), *part[axis + 1 :]), True
+                part = (*part[:axis], slice(edge, stop), *part[axis + 1 :])
+                if edge == stop:
+                    return
+        yield part, False
 
     def share(self, part: Box) -> Array:
         """The piece's weight over that of all pieces up to it, in the order of cutting.

@@ -115,7 +115,7 @@ class Stream:
 
     def _start(self, piece: Piece, extent: float, band: Band) -> _Solve:
         self._began = self._began or time.monotonic()
-        data, missing = (self._rows.take(name, piece.view) for name in ("values", "missing"))
+        data, missing = self._rows.values(piece.view), self._rows.missing(piece.view)
         task = Task(data, missing, self.layout.kind, self._within_time(extent))
         solve = _Solve(piece, task, extent)
         self._handed_out += extent
