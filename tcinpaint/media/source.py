@@ -146,6 +146,7 @@ class Writer:
     warnings: Sequence[str] = ()
     keeps_extras: bool = False  # even though the source has another format
     to_yuv: bool = False  # see Output.align
+    resident_bytes: int = 0  # what an encoder holds, beyond Source.resident_bytes
 
 
 def make_layout(

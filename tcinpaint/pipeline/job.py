@@ -70,7 +70,7 @@ class _Run:
         self.review = Review(job, self.mask, limit)
         self.output = media.prepare_output(path, source, job.encoding) if path else None
         self.save_mask = masks.prepare_mask(self.mask, job.save_mask) if job.save_mask else None
-        resident = source.resident_bytes
+        resident = source.resident_bytes + (self.output.writer.resident_bytes if self.output else 0)
         if (truth := self.review.truth) and truth.source is not source:
             resident += truth.source.resident_bytes // 2  # it is only read
             if self.output:

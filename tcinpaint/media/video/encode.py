@@ -30,6 +30,8 @@ _CONTAINERS = {
     "AVI": ("avi", {"Audio": "pcm_s16le"}),
 }
 _MATRICES = ("bt709", "fcc", "bt470bg", "smpte170m", "smpte240m", "bt2020nc")
+# For each pixel of a frame, by the size of a sample: what x264 and x265 take to look ahead.
+_HELD_BYTES = {1: 220, 2: 320}
 Track = tuple[Stream, str]  # and its encoder, or "copy"
 
 
@@ -188,7 +190,8 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         if failure := plan.run(frames(slabs), [*flags, ffmpeg.url(target)]):
             raise OSError(failure)
 
-    return Writer(write, warnings, keeps_extras=True, to_yuv=plan.codec.is_yuv)
+    held = _HELD_BYTES[plan.layout.dtype.itemsize] * math.prod(plan.layout.grid[1:])
+    return Writer(write, warnings, keeps_extras=True, to_yuv=plan.codec.is_yuv, resident_bytes=held)
 
 
 def _quicktime_flags(tags: dict[str, str]) -> list[str]:

@@ -83,16 +83,16 @@ class Stream:
         self._queue: deque[_Solve | Band] = deque()  # each band follows its pieces
         self._done = self._handed_out = 0.0
         self._began = 0.0
+        under_way = 2 * self.workers.count  # so that no worker waits for us, or for a slow piece
         try:
             for band in Cutter(slabs, self._rows, self.split).bands():
                 extent = (band.stop - band.start) / self.layout.shape[0]
                 self._handed_out = band.start / self.layout.shape[0]
                 for piece in band.pieces:
-                    # One piece more than there are workers, so that none of them waits for us.
-                    yield from self._settle(self.workers.count, self.max_bands)
+                    yield from self._settle(under_way - 1, self.max_bands)
                     self._queue.append(self._start(piece, extent / len(band.pieces), band))
                 self._queue.append(band)
-                yield from self._settle(self.workers.count + 1, self.max_bands - 1)
+                yield from self._settle(under_way, self.max_bands - 1)
             yield from self._settle(0, 0)
             next(slabs, None)  # let the reader make its closing checks
         finally:
