@@ -1,7 +1,9 @@
 """A trial run with some known entries hidden too, to estimate quality where there is no truth."""
 
+import itertools
+import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
 import numpy as np
@@ -9,42 +11,56 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.metrics import Scorer, Scores
-from tcinpaint.pipeline.slab import Slab, as_slabs
+from tcinpaint.pipeline.slab import as_slabs
+from tcinpaint.pipeline.stream import Stream
 from tcinpaint.solvers.holdout import holdout_mask
 
 Pair = tuple[Array, Mask]
 
+# What is hidden makes the trial harder than the real job: by about half a decibel at this share.
+_MOST_AT_ONCE = 0.05
+
 
 def estimate(
     plan: MaskPlan,
-    fill: Callable[[Iterator[Slab]], Generator[Slab]],
+    start_pass: Callable[[float, float], Stream],
     *,
     rows: int,
     fraction: float,
     peak: float,
 ) -> Scores:
-    """Score `fill` on hidden entries, which are shaped like the gaps of about `rows` rows."""
+    """Score fills on hidden entries, which are shaped like the gaps of about `rows` rows.
+
+    `start_pass` is given the stretch of the whole estimate's progress that the pass takes.
+    """
     layout = plan.source.layout
     scorer = Scorer(peak, None)
     real_gaps: deque[Mask] = deque()
 
+    trials, seeds = math.ceil(fraction / _MOST_AT_ONCE - 1e-9), itertools.count(plan.spec.seed)
+
     def with_hidden(pairs: Iterable[Pair]) -> Iterator[Pair]:
-        for seed, group in enumerate(_groups(pairs, rows), plan.spec.seed):
+        for seed, group in zip(seeds, _groups(pairs, rows), strict=False):
             missing = np.concatenate([real for _, real in group])
             if missing.any() and not missing.all():
-                missing |= holdout_mask(missing, layout.kind, fraction, seed)
+                missing |= holdout_mask(missing, fraction / trials, seed)
             for slab, real in group:
                 real_gaps.append(real)
                 yield slab, missing[: len(slab)]
                 missing = missing[len(slab) :]
 
     gaps = 0
-    with closing(plan.pairs()) as pairs, closing(fill(as_slabs(with_hidden(pairs), layout))) as out:
-        for slab in out:
-            real = real_gaps.popleft()
-            gaps += int(np.count_nonzero(real))
-            truth = np.where(real, np.nan, slab.values)
-            scorer.add(layout.without_alpha(slab.filled), truth, slab.missing)
+    for trial in range(trials):
+        fill = start_pass(trial / trials, (trial + 1) / trials).fill
+        with (
+            closing(plan.pairs()) as pairs,
+            closing(fill(as_slabs(with_hidden(pairs), layout))) as out,
+        ):
+            for slab in out:
+                real = real_gaps.popleft()
+                gaps += int(np.count_nonzero(real))
+                truth = np.where(real, np.nan, slab.values)
+                scorer.add(layout.without_alpha(slab.filled), truth, slab.missing)
     return scorer.scores(gaps)
 
 

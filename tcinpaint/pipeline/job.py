@@ -158,7 +158,7 @@ class _Run:
 
         return estimate(
             self.mask,
-            self._stream(0.5, 1.0).fill,
+            lambda start, stop: self._stream((1 + start) / 2, (1 + stop) / 2),
             rows=self.plan.split.core[0],
             fraction=fraction,
             peak=find_peak(self.job.scoring.peak, self.source, None),

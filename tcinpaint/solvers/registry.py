@@ -11,6 +11,14 @@ if TYPE_CHECKING:
     from tcinpaint.solvers.base import Solver
 
 _HOMES = {
+    "auto": "auto.solver:Auto",
+    # The local methods behind it.
+    "smooth": "local.smooth:Smooth",
+    "patch": "local.patch:Patch",
+    "spectral": "local.spectral:Spectral",
+    "bands": "local.bands:Bands",
+    "flow": "local.flow:Flow",
+    "exemplar": "local.exemplar:Exemplar",
     # The papers' methods, then their rivals.
     "silrtc": "lowrank.liu:SiLRTC",
     "falrtc": "lowrank.liu:FaLRTC",
@@ -35,7 +43,7 @@ _HOMES = {
 }
 
 NAMES = tuple(_HOMES)
-DEFAULT_METHOD = "halrtc"
+DEFAULT_METHOD = "auto"
 
 
 def canonical(name: str) -> str:

@@ -1,5 +1,5 @@
 """Local models, in which neighbourhoods are of low rank: the methods behind `auto`.
 
-Each but `exemplar` is a quadratic penalty, re-estimated from the current fill and lowered by
-conjugate gradients: reweighted least squares. `canvas` holds the data and `descent` the solver.
+Each method is a schedule of stages. But for `exemplar`, a stage fits `penalties` to the present
+fill and lowers them by conjugate gradients, in turn: reweighted least squares, run by `core`.
 """

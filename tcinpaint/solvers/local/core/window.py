@@ -6,29 +6,45 @@ from math import prod
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.canvas import Canvas
-from tcinpaint.solvers.local.compiled import kernel
+from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
+from tcinpaint.solvers.local.core.compiled import kernel
 
 
 class Window:
-    """A patch is named by its origin: the flat index of its first site."""
+    """A patch is named by its origin: the flat index of its first site.
 
-    def __init__(self, canvas: Canvas, sides: tuple[int, ...]) -> None:
-        self.canvas = canvas
+    Given the `motion` from each frame to the next, a patch is a stack of slices that follows it,
+    to the nearest pixel. Otherwise it is one solid slice.
+    """
+
+    def __init__(self, canvas: Canvas, sides: tuple[int, ...], motion: Array | None = None) -> None:
+        self.canvas, self.motion = canvas, motion
         self.sides = tuple(map(min, sides, canvas.grid))
         self.sites = prod(self.sides)
         self.size = self.sites * canvas.channels
-        # The offsets, in sites, of a patch's rows; each row is one run of entries.
-        corners = np.indices((*self.sides[:-1], 1)).reshape(len(self.sides), -1)
-        self.rows = np.ravel_multi_index(tuple(corners), canvas.grid)
+        self.slice = self.sides if motion is None else (1, *self.sides[1:])
+        # The offsets, in sites, of a slice's rows; each row is one run of entries.
+        corners = np.indices((*self.slice[:-1], 1)).reshape(len(self.sides), -1)
+        self.rows: Array = np.asarray(np.ravel_multi_index(tuple(corners), canvas.grid))
         self.geometry = (self.rows * canvas.channels, self.sides[-1] * canvas.channels)
+        self.offsets = (self.rows[:, None] + np.arange(self.sides[-1])).reshape(-1)
         self.span = int(self.rows[-1] + self.sides[-1])
 
+    def slices(self, origins: Array) -> Array:
+        """For each patch, the first site of each of its slices."""
+        if self.motion is None:
+            return origins[:, None]
+        return _follow(origins, self.motion, *self.sides)
+
+    def lost(self, origins: Array) -> Array:
+        """How many of each patch's sites are damaged."""
+        counts = self._lost_by_slice[self.slices(origins.reshape(-1))]
+        return over_channels(np.add, counts).reshape(origins.shape)
+
     @cached_property
-    def lost(self) -> Array:
-        """For each origin on the grid, how many of the patch's sites are damaged."""
+    def _lost_by_slice(self) -> Array:
         counts = self.canvas.damaged.astype(np.uint16)
-        for axis, side in enumerate(self.sides):
+        for axis, side in enumerate(self.slice):
             source = np.moveaxis(counts.copy(), axis, 0)
             for shift in range(1, side):
                 np.moveaxis(counts, axis, 0)[:-shift] += source[shift:]
@@ -50,12 +66,45 @@ class Window:
         """A row for each patch, less its mean in each channel."""
         out = np.empty((len(origins), self.size), np.float32)
         channels = self.canvas.channels
-        gather(self.canvas.x.reshape(-1), origins * channels, *self.geometry, out)
+        starts = self.slices(origins).reshape(-1) * channels
+        gather(self.canvas.x.reshape(-1), starts, *self.geometry, out)
         centre(out, channels)
         return out
 
 
+def fitting_sides(canvas: Canvas, sites: int) -> tuple[int, ...]:
+    """The sides of a patch of at most so many sites, as nearly equal as the grid allows."""
+    sides = [1] * len(canvas.grid)
+    while True:
+        count = prod(sides)
+        for axis in reversed(range(len(sides))):
+            if (
+                sides[axis] < canvas.grid[axis]
+                and prod(sides) * (1 + 1 / sides[axis]) <= sites + 0.5
+            ):
+                sides[axis] += 1
+        if prod(sides) == count:
+            return tuple(sides)
+
+
 _STEPS = (0.7549, 0.5698, 0.4142)
+
+
+@kernel
+def _follow(origins: Array, motion: Array, depth: int, tall: int, wide: int) -> Array:
+    height, width = motion.shape[1:3]
+    firsts = np.empty((len(origins), depth), np.int64)
+    for i, origin in enumerate(origins):
+        frame, top, left = origin // (height * width), origin // width % height, origin % width
+        y, x = float(top), float(left)
+        firsts[i, 0] = origin
+        for k in range(1, depth):
+            y += motion[frame + k - 1, top + tall // 2, left + wide // 2, 0]
+            x += motion[frame + k - 1, top + tall // 2, left + wide // 2, 1]
+            top = int(min(max(y + 0.5, 0), height - tall))
+            left = int(min(max(x + 0.5, 0), width - wide))
+            firsts[i, k] = ((frame + k) * height + top) * width + left
+    return firsts
 
 
 # Unsigned indices spare Numba the test for negative ones, which would stop it from vectorising.

@@ -11,13 +11,18 @@ from numba.core import event
 log = logging.getLogger("tcinpaint")
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Numba caches beside the source, or in the user's cache folder if that is read-only."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    options |= {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither can be written
         return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper of a kernel's inner loop, where a call would cost more than the work."""
+    return kernel(function, inline="always")
 
 
 class _Announcer(event.Listener):
@@ -26,7 +31,7 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tcinpaint."):
             self.said = True
             log.warning("Compiling for this machine, which takes some seconds the first time only.")
 

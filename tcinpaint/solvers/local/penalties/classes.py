@@ -6,8 +6,9 @@ The classes pool patches from the whole canvas, so they can be learnt from a poo
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.groups import Lane, PatchGroups, invert, lane_count, whiten
-from tcinpaint.solvers.local.window import Window
+from tcinpaint.solvers.local.core.descent import lane_count
+from tcinpaint.solvers.local.core.window import Window
+from tcinpaint.solvers.local.penalties.groups import Lane, PatchGroups, invert, noise_shape, whiten
 
 _FEATURES = 40  # principal components that patches are classified on
 _SAMPLE = 24_000  # patches that the classes are learnt from, at most
@@ -16,15 +17,16 @@ _MIRROR = 0.4  # an edge turned half round is as likely an edge: this share of t
 
 
 class Classes:
-    def __init__(self, window: Window, strides: tuple[int, ...], count: int, noise: Array) -> None:
-        self.window, self.strides, self.count, self.noise = window, strides, count, noise
+    def __init__(self, window: Window, strides: tuple[int, ...], count: int = 24) -> None:
+        self.window, self.strides, self.count = window, strides, count
+        self.noise = noise_shape(window)
         self.covariances: Array | None = None
-        self.basis = np.empty(0)
+        self.basis: Array = np.empty((0, 0))
 
-    def penalty(self, turn: int, ridge: float) -> PatchGroups:
+    def penalties(self, turn: int, ridge: float) -> list[PatchGroups]:
         window, workers = self.window, self.window.canvas.workers
         lattice = window.lattice(self.strides, turn)
-        touched = window.lost[lattice] > 0
+        touched = window.lost(lattice) > 0
         damaged, intact = lattice[touched], thinned(lattice[~touched], _INTACT)
         origins = np.concatenate([damaged, intact])
         chosen = thinned(np.arange(len(origins)), _SAMPLE)
@@ -47,8 +49,8 @@ class Classes:
         for part in np.array_split(np.arange(len(damaged)), lane_count(len(damaged), 2000)):
             order = part[np.argsort(labels[part].astype(np.int16), kind="stable")]
             bounds = np.searchsorted(labels[order], np.arange(len(names) + 1))
-            lanes.append(Lane(damaged[order], bounds, precisions))
-        return PatchGroups(window, lanes)
+            lanes.append(Lane(window.slices(damaged[order]), bounds, precisions))
+        return [PatchGroups(window, lanes)]
 
     def _first_labels(self, origins: Array) -> Array:
         """Three levels of contrast, each split by the direction of the patch's edges."""
@@ -59,7 +61,8 @@ class Classes:
         directions = max(1, min(self.count, len(origins) // 150) // 3)
         grey = patches.reshape(-1, window.canvas.channels) @ np.ones(window.canvas.channels, "f4")
         grey = grey.reshape(len(origins), -1, *(1, *window.sides)[-2:])
-        down, across = np.diff(grey, axis=2)[..., 1:], np.diff(grey, axis=3)[:, :, 1:]
+        down = np.diff(grey, axis=2)[..., 1:]
+        across = np.diff(grey, axis=3)[:, :, 1:]
         both = (1, 2, 3)
         angle = np.arctan2(2 * (across * down).sum(both), (across**2 - down**2).sum(both))
         return ((angle / np.pi + 1) / 2 * directions).astype(int) % directions * 3 + level
@@ -70,7 +73,7 @@ class Classes:
 
         def covariance(label: int) -> Array:
             members = origins[labels == label]
-            trust = 1 - 0.9 * window.lost[members] / window.sites
+            trust = 1 - 0.9 * window.lost(members) / window.sites
             patches = window.patches(members)
             patches *= np.sqrt(trust / trust.sum()).astype(np.float32)[:, None]
             spread = patches.T @ patches
@@ -91,7 +94,7 @@ class Classes:
         assert self.covariances is not None
         size, features = self.basis.shape
         inner = self.basis.T @ self.covariances @ self.basis
-        outer = np.trace(self.covariances - 0, axis1=1, axis2=2) - np.trace(inner, axis1=1, axis2=2)
+        outer = np.trace(self.covariances, axis1=1, axis2=2) - np.trace(inner, axis1=1, axis2=2)
         floors = np.maximum(outer / (size - features), 1e-12) if size > features else 1 + 0 * outer
         factors = np.array([whiten(covariance) for covariance in inner])
         log_dets = -2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(1)

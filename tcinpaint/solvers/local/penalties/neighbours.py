@@ -7,9 +7,10 @@ they repeat the faults of a poor start. They come second.
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.compiled import kernel
-from tcinpaint.solvers.local.groups import Lane, PatchGroups, invert, lane_count
-from tcinpaint.solvers.local.window import Window, centre, gather
+from tcinpaint.solvers.local.core.compiled import kernel
+from tcinpaint.solvers.local.core.descent import lane_count
+from tcinpaint.solvers.local.core.window import Window, centre, gather
+from tcinpaint.solvers.local.penalties.groups import Lane, PatchGroups, invert, noise_shape
 
 
 class Neighbours:
@@ -21,11 +22,9 @@ class Neighbours:
         strides: tuple[int, ...],
         reach: tuple[int, ...],
         count: int,
-        used: int,
-        noise: Array,
-        distrust: float = 0.0,
+        used: int = 20,
     ) -> None:
-        self.window, self.strides, self.noise, self.distrust = window, strides, noise, distrust
+        self.window, self.strides, self.noise = window, strides, noise_shape(window)
         places = np.array(window.canvas.grid) - window.sides + 1
         self.search = np.minimum(2 * np.array(reach), places).clip(1)
         self.last = places - self.search
@@ -33,13 +32,13 @@ class Neighbours:
         self.lines = np.ravel_multi_index(tuple(corners), window.canvas.grid)
         self.count, self.used = min(count, int(self.search.prod())), used
 
-    def penalty(self, turn: int, ridge: float) -> PatchGroups:
+    def penalties(self, turn: int, ridge: float) -> list[PatchGroups]:
         window, canvas = self.window, self.window.canvas
         x = canvas.x.reshape(-1)
         grey = x.reshape(-1, canvas.channels) @ np.full(canvas.channels, 1 / canvas.channels, "f4")
-        offsets = (window.rows[:, None] + np.arange(window.sides[-1])).reshape(-1)
+        offsets = np.resize(window.offsets, -window.sites % 4 + window.sites)
         lattice = window.lattice(self.strides, turn)
-        lattice = lattice[window.lost[lattice] > 0]
+        lattice = lattice[window.lost(lattice) > 0]
 
         def lane(centres: Array) -> Lane:
             place = np.array(np.unravel_index(centres, canvas.grid)).T
@@ -47,16 +46,17 @@ class Neighbours:
             firsts = np.ravel_multi_index(tuple(corner.T), canvas.grid)
             members = np.empty((len(centres), self.count), np.int64)
             area = (self.lines, int(self.search[-1]))
-            _match(grey, centres, firsts, *area, offsets, window.lost, np.float32(self.distrust / window.sites), members)
+            _match(grey, centres, firsts, *area, offsets, members)
             precisions = np.empty((len(centres), window.size, window.size), np.float32)
             noise = np.float32(ridge) * self.noise
             _fit(x, members, *window.geometry, canvas.channels, noise, precisions)
-            touched = window.lost[members] > 0
+            touched = window.lost(members) > 0
             touched &= np.cumsum(touched, 1) <= self.used
-            return Lane(members[touched], np.append(0, np.cumsum(touched.sum(1))), precisions)
+            bounds = np.append(0, np.cumsum(touched.sum(1)))
+            return Lane(window.slices(members[touched]), bounds, precisions)
 
         parts = np.array_split(lattice, lane_count(len(lattice), 50))
-        return PatchGroups(window, canvas.workers.map(lane, parts))
+        return [PatchGroups(window, canvas.workers.map(lane, parts))]
 
 
 @kernel
@@ -67,8 +67,6 @@ def _match(
     lines: Array,
     width: int,
     offsets: Array,
-    lost: Array,
-    distrust: float,
     members: Array,
 ) -> None:
     """The nearest patches to each centre, nearest first, among lines of `width` candidates."""
@@ -80,7 +78,7 @@ def _match(
         distances[:] = 0
         for line in range(len(lines)):
             first, at = firsts[group] + lines[line], np.uint64(line * width)
-            for k in range(0, len(offsets) - 3, 4):  # four sites a pass, to spare loads and stores
+            for k in range(0, len(offsets), 4):  # four sites a pass, to spare loads and stores
                 a, b, c, d = offsets[k], offsets[k + 1], offsets[k + 2], offsets[k + 3]
                 va, vb, vc, vd = grey[here + a], grey[here + b], grey[here + c], grey[here + d]
                 pa, pb = np.uint64(first + a), np.uint64(first + b)
@@ -89,10 +87,6 @@ def _match(
                     ea, eb = grey[pa + j] - va, grey[pb + j] - vb
                     ec, ed = grey[pc + j] - vc, grey[pd + j] - vd
                     distances[at + j] += ea * ea + eb * eb + ec * ec + ed * ed
-            for j in range(wide):
-                distances[at + j] *= np.float32(1) + distrust * lost[np.uint64(first) + j]
-            if first <= here < first + width:
-                distances[line * width + here - first] = 0
         # A counting sort on the floats' leading bits orders them to within an eighth, in one pass.
         keys = distances.view(np.uint32)
         bins[:] = 0
@@ -107,10 +101,10 @@ def _match(
             bins[b] += 1
         members[group, 0] = here
         filled = 1
-        for i in order:
+        for nearest in order:
             if filled == count:
                 break
-            origin = firsts[group] + lines[i // width] + i % width
+            origin = firsts[group] + lines[nearest // width] + nearest % width
             if origin != here:
                 members[group, filled] = origin
                 filled += 1

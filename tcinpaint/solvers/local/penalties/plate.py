@@ -1,11 +1,15 @@
 """The thin-plate penalty, and the coarse-to-fine fill that every local method starts from."""
 
+from typing import Any
+
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.canvas import Canvas, grown, runs_of
-from tcinpaint.solvers.local.compiled import kernel
-from tcinpaint.solvers.local.descent import descend
+from tcinpaint.solvers.local.core.canvas import Canvas, runs_of
+from tcinpaint.solvers.local.core.compiled import kernel
+from tcinpaint.solvers.local.core.descent import descend
+from tcinpaint.solvers.local.core.regions import grown
+from tcinpaint.solvers.local.core.schedule import Rounds, Stage
 
 
 class ThinPlate:
@@ -19,8 +23,11 @@ class ThinPlate:
         if canvas.timed:
             self.weights[0] = time_weight
         self.shape = np.array(canvas.x.shape)
-        self.near = runs_of(grown(canvas.damaged), canvas.channels)
+        self.near = runs_of(grown(canvas.damaged, 1), canvas.channels)
         self.once = np.zeros(canvas.x.size, np.float32)
+
+    def penalties(self, turn: int, ridge: float) -> list["ThinPlate"]:
+        return [self]
 
     def add_product(self, v: Array, out: Array) -> None:
         grid, workers = (self.shape, self.weights), self.canvas.workers
@@ -45,6 +52,13 @@ def colour_mix(channels: int, chroma: float = 8.0) -> Array:
     return chroma * np.eye(channels) - (chroma - 1) / channels
 
 
+def smooth_start(**settings: Any) -> Stage:
+    def run(canvas: Canvas) -> Rounds:
+        yield fill_smoothly(canvas, **settings)
+
+    return Stage(1, run)
+
+
 def fill_smoothly(
     canvas: Canvas,
     tension: float = 0.3,
@@ -59,8 +73,10 @@ def fill_smoothly(
         coarse = canvas.halved()
         # Both terms are sums over sites, and halving the grid changes their balance fourfold.
         fill_smoothly(coarse, 4 * tension, 4 * time_weight, chroma, steps)
-        canvas.enlarge(coarse.x)
-    plate = ThinPlate(canvas, colour_mix(canvas.channels, chroma), tension, time_weight)
+        np.copyto(canvas.x, canvas.doubled(coarse.x), where=canvas.missing)
+    # Where all of a pixel is lost, its colours have nothing to tell each other.
+    mix = colour_mix(canvas.channels, 1 if canvas.whole_sites else chroma)
+    plate = ThinPlate(canvas, mix, tension, time_weight)
     return descend(canvas, [plate], steps)
 
 

@@ -10,17 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.compiled import kernel
-from tcinpaint.solvers.local.window import Window, centre, gather, scatter
+from tcinpaint.solvers.local.core.compiled import kernel
+from tcinpaint.solvers.local.core.descent import add_lanes
+from tcinpaint.solvers.local.core.window import Window, centre, gather, scatter
+from tcinpaint.solvers.local.penalties.plate import colour_mix
 
 _BATCH = 128  # patches in one matrix product: enough for BLAS, and few enough for the cache
 
 
 @dataclass(frozen=True)
 class Lane:
-    """One thread's patches: those of group g are origins[bounds[g]:bounds[g + 1]]."""
+    """One thread's patches: those of group g are slices[bounds[g]:bounds[g + 1]]."""
 
-    origins: Array
+    slices: Array
     bounds: Array
     precisions: Array
 
@@ -28,7 +30,7 @@ class Lane:
 class PatchGroups:
     def __init__(self, window: Window, lanes: list[Lane]) -> None:
         self.window = window
-        self.lanes = [lane for lane in lanes if len(lane.origins)]
+        self.lanes = [lane for lane in lanes if len(lane.slices)]
 
     def add_product(self, v: Array, out: Array) -> None:
         self._sum(v, out)
@@ -37,23 +39,22 @@ class PatchGroups:
         self._sum(out[:0], out)
 
     def _sum(self, v: Array, out: Array) -> None:
-        """Each lane adds into a buffer of its own, as long as the stretch that it covers."""
         window, channels = self.window, self.window.canvas.channels
 
         def run(lane: Lane) -> tuple[int, Array]:
-            first = int(lane.origins.min()) * channels
-            part = np.zeros((lane.origins.max() + window.span) * channels - first, np.float32)
-            starts = lane.origins * channels - first
+            first = int(lane.slices.min()) * channels
+            part = np.zeros((lane.slices.max() + window.span) * channels - first, np.float32)
+            starts = lane.slices * channels - first
             _multiply(v[first:], starts, lane.bounds, lane.precisions, *window.geometry, part)
             return first, part
 
-        for first, part in window.canvas.workers.map(run, self.lanes):
-            out[first : first + len(part)] += part
+        add_lanes(window.canvas, run, self.lanes, out)
 
 
-def lane_count(work: int, least: int) -> int:
-    """A power of two up to 8, from the amount of work alone and not from the number of threads."""
-    return 1 << min(max(work // least, 1).bit_length() - 1, 3)
+def noise_shape(window: Window) -> Array:
+    """The covariance that the ridge adds: white, with half as much in colour as in grey."""
+    across = np.linalg.inv(colour_mix(window.canvas.channels, 2))
+    return np.kron(np.eye(window.sites), across).astype(np.float32)
 
 
 @kernel
@@ -67,7 +68,7 @@ def _multiply(
         for first in range(bounds[group], bounds[group + 1], _BATCH):
             batch = starts[first : min(first + _BATCH, bounds[group + 1])]
             if len(v):
-                gather(v, batch, rows, run, patches)
+                gather(v, batch.reshape(-1), rows, run, patches)
                 np.dot(patches[: len(batch)], precisions[group], images[: len(batch)])
             else:
                 for j in range(size):
@@ -75,7 +76,7 @@ def _multiply(
                 for i in range(1, len(batch)):
                     for j in range(size):
                         images[i, j] = images[0, j]
-            scatter(images, batch, rows, run, out)
+            scatter(images, batch.reshape(-1), rows, run, out)
 
 
 @kernel

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from tcinpaint.layout import Array, Mask
+from tcinpaint.solvers.local.core.regions import grown, wide_parts
 from tcinpaint.solvers.problem import Problem
 from tcinpaint.solvers.workers import Workers
 
@@ -25,16 +26,32 @@ class Canvas:
     missing: Mask
     workers: Workers
     timed: bool = False  # the first axis is time
+    channel_axis: int | None = None  # where the problem keeps the channels, if it has any
 
     @classmethod
-    def of(cls, problem: Problem, channels: bool | None = None) -> "Canvas":
-        """`channels` says whether the last axis holds channels; by default, if it is colour."""
-        if channels is None:
-            channels = problem.layout.has_channels
-        shape = problem.shape if channels else (*problem.shape, 1)
-        missing = np.ascontiguousarray(problem.missing).reshape(shape)
-        x = problem.known(np.float32).reshape(shape)
-        return cls(x, missing, problem.workers, timed=problem.kind == "video")
+    def of(cls, problem: Problem, channel_axis: int | None = None, timed: bool = False) -> "Canvas":
+        """By default the channels are the colours of a picture or a clip."""
+        if channel_axis is None and problem.layout.has_channels:
+            channel_axis = -1
+        x, missing = (
+            np.ascontiguousarray(
+                array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
+            )
+            for array in (problem.known(np.float32), problem.missing)
+        )
+        timed = timed or (problem.kind == "video" and channel_axis != 0)
+        return cls(x, missing, problem.workers, timed, channel_axis)
+
+    def as_stored(self) -> Array:
+        """The values, with the problem's axes."""
+        if self.channel_axis is None:
+            return self.x[..., 0]
+        return np.moveaxis(self.x, -1, self.channel_axis)
+
+    @property
+    def space(self) -> range:
+        """The grid's axes but time."""
+        return range(self.timed, len(self.grid))
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -59,25 +76,46 @@ class Canvas:
         """Stretches of rows that cover the gaps, in shares for threads."""
         return runs_of(self.damaged, self.channels)
 
-    def copy(self) -> "Canvas":
-        return replace(self, x=self.x.copy())
+    @cached_property
+    def whole_sites(self) -> bool:
+        """Whether gaps mostly take all the channels of a site."""
+        return bool(np.count_nonzero(self.empty) >= 0.95 * np.count_nonzero(self.damaged))
 
-    def halved(self) -> "Canvas":
-        """The means of the known entries in cells of two sites along each axis of space."""
-        total, count = self.x * ~self.missing, (~self.missing).view(np.uint8)
+    @cached_property
+    def holes(self) -> Mask:
+        """The gaps that are too wide for a patch to see across."""
+        return wide_parts(self.empty, 8, self.space)
+
+    @cached_property
+    def scattered(self) -> bool:
+        """Whether damage is everywhere, in specks."""
+        hit = np.count_nonzero(self.damaged)
+        specks = np.count_nonzero(self.damaged & ~wide_parts(self.empty, 4, self.space))
+        return bool(specks > 0.8 * hit and grown(self.damaged, 2, self.space).mean() > 0.9)
+
+    def halved(self, filled: bool = False) -> "Canvas":
+        """The means of cells of two sites along each axis of space.
+
+        A cell is missing if all of it is; or, once the gaps are `filled`, if most of it is.
+        """
+        known = ~self.missing
+        total, count = self.x if filled else self.x * known, known.view(np.uint8)
+        size = np.ones((*self.grid, 1), np.uint8)
         for axis in self.coarsened_axes():
-            total, count = _pair_sums(total, axis), _pair_sums(count, axis)
+            total, count, size = (_pair_sums(array, axis) for array in (total, count, size))
+        if filled:
+            return replace(self, x=total / size, missing=count < (size + 1) // 2)
         return replace(self, x=total / np.maximum(count, 1), missing=count == 0)
 
     def coarsened_axes(self) -> list[int]:
         """At most seven, so that a cell's count fits a byte."""
-        return [a for a in range(self.timed, len(self.grid)) if self.grid[a] > 2][:7]
+        return [axis for axis in self.space if self.grid[axis] > 2][:7]
 
-    def enlarge(self, coarse: Array) -> None:
-        """Fill the gaps from the values of `halved`, by linear interpolation."""
+    def doubled(self, coarse: Array) -> Array:
+        """Values on the grid of `halved`, brought back to this one by linear interpolation."""
         for axis in reversed(self.coarsened_axes()):
             coarse = _doubled(coarse, axis, self.grid[axis])
-        np.copyto(self.x, coarse, where=self.missing)
+        return coarse
 
 
 def over_channels(operation: np.ufunc, array: Array) -> Array:
@@ -88,16 +126,6 @@ def over_channels(operation: np.ufunc, array: Array) -> Array:
     for channel in range(1, array.shape[-1]):
         result = operation(result, array[..., channel])
     return result
-
-
-def grown(sites: Mask) -> Mask:
-    """`sites` and their neighbours along each axis."""
-    out = sites.copy()
-    for axis in range(sites.ndim):
-        target, source = np.moveaxis(out, axis, 0), np.moveaxis(sites, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
-    return out
 
 
 def runs_of(sites: Mask, channels: int) -> list[Array]:

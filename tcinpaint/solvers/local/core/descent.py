@@ -1,13 +1,13 @@
 """Conjugate gradients on the missing entries, for any sum of quadratic penalties."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.local.canvas import Canvas
-from tcinpaint.solvers.local.compiled import kernel
+from tcinpaint.solvers.local.core.canvas import Canvas
+from tcinpaint.solvers.local.core.compiled import kernel
 
 
 class Penalty(Protocol):
@@ -25,8 +25,8 @@ def descend(canvas: Canvas, penalties: Sequence[Penalty], steps: int) -> float:
     x, missing = canvas.x.reshape(-1), canvas.missing.reshape(-1)
     residual, direction, image, scale = (np.zeros(x.size, np.float32) for _ in range(4))
 
-    def each(function: object, *arguments: object) -> float:
-        return sum(canvas.workers.map(lambda runs: function(runs, *arguments), canvas.runs))  # type: ignore[operator]
+    def each(function: Callable[..., float], *arguments: object) -> float:
+        return sum(canvas.workers.map(lambda runs: function(runs, *arguments), canvas.runs))
 
     for penalty in penalties:
         penalty.add_diagonal(scale)
@@ -47,7 +47,20 @@ def descend(canvas: Canvas, penalties: Sequence[Penalty], steps: int) -> float:
         previous = size
         size = each(_advance, np.float32(step), direction, image, scale, x, residual)
         turn = size / previous
-    return float(np.sqrt(moved / max(np.count_nonzero(missing), 1)))
+    return float(np.sqrt(moved / max(int(np.count_nonzero(missing)), 1)))
+
+
+def lane_count(work: int, least: int) -> int:
+    """A power of two up to 8, from the amount of work alone and not from the number of threads."""
+    return 1 << min(max(int(work) // least, 1).bit_length() - 1, 3)
+
+
+def add_lanes(
+    canvas: Canvas, run: Callable[[Any], tuple[int, Array]], lanes: Sequence[Any], out: Array
+) -> None:
+    """Each lane's thread adds into a buffer of its own, which `run` returns with its place."""
+    for first, part in canvas.workers.map(run, lanes):
+        out[first : first + len(part)] += part
 
 
 @kernel
@@ -82,7 +95,7 @@ def _dot(runs: Array, left: Array, right: Array) -> float:
         a, b, part = left[first:end], right[first:end], np.float32(0)
         for i in range(len(a)):
             part += a[i] * b[i]
-        total += part
+        total += float(part)
     return total
 
 
@@ -104,5 +117,5 @@ def _advance(
             here[i] += step * d[i]
             r[i] -= step * q[i]
             part += r[i] * s[i] * r[i]
-        size += part
+        size += float(part)
     return size

@@ -1,0 +1,101 @@
+"""`bands`: a cube whose bands show one scene."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tcinpaint.errors import UsageError
+from tcinpaint.layout import Array, Kind
+from tcinpaint.solvers.holdout import holdout_mask
+from tcinpaint.solvers.local.core.canvas import Canvas
+from tcinpaint.solvers.local.core.schedule import Rounds, Stage, reweighted
+from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
+from tcinpaint.solvers.local.penalties.gradients import BandGradients
+from tcinpaint.solvers.local.penalties.plate import fill_smoothly
+from tcinpaint.solvers.parameters import parameter
+from tcinpaint.solvers.problem import Effort, Problem
+
+MOST_BANDS = 1024  # the work for each entry grows with their number
+_RIDGE = (0.5, 0.002)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bands(LocalSolver):
+    """Spectra whose changes from pixel to pixel are of low rank across the bands."""
+
+    suits = "Hyperspectral cubes and other stacks of aligned pictures, with dead lines or pixels."
+    source = "Peng et al., Enhanced 3DTV regularization, with a log-det rank"
+
+    axis: int = parameter(-1, int, "The axis of the bands, from 0; -1 is the last.", low=-1)
+
+    def check(self, shape: tuple[int, ...], kind: Kind) -> None:
+        if self.axis >= len(shape):
+            raise UsageError(f"axis must be below {len(shape)}, for data of shape {shape}.")
+        if shape[self.axis] > MOST_BANDS:
+            raise UsageError(
+                f"bands takes at most {MOST_BANDS} bands. Name their axis, or use auto."
+            )
+
+    def resolve(self, problem: Problem) -> Self:
+        return replace(self, axis=self.axis % problem.ndim)
+
+    def canvas(self, problem: Problem) -> Canvas:
+        return Canvas.of(problem, self.axis)
+
+    def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
+        rounds, steps = by_effort(effort, (5, 6), (12, 8), (24, 10))
+        return [Stage(rounds + 2, lambda canvas: _validated(canvas, rounds, steps))]
+
+
+def _validated(canvas: Canvas, rounds: int, steps: int) -> Rounds:
+    """Too small a ridge fits the noise, so it falls only while held-out entries improve."""
+    held = holdout_mask(canvas.missing, min(0.03, 20_000 / np.count_nonzero(~canvas.missing)))
+    trial = replace(canvas, x=canvas.x * ~held, missing=canvas.missing | held)
+    means = _start(trial)
+    truth = (canvas.x - means)[held]
+
+    def keep() -> None:
+        np.add(trial.x, means, out=canvas.x, where=canvas.missing)
+
+    def trial_rounds() -> Iterator[float]:
+        return reweighted(lambda view: [BandGradients(view)], rounds, steps, _RIDGE).run(trial)
+
+    keep()
+    yield 1.0
+    lowest, best = np.inf, _RIDGE[0]
+    for ridge, moved in zip(np.geomspace(*_RIDGE, rounds), trial_rounds(), strict=True):
+        error = float(np.linalg.norm(trial.x[held] - truth))
+        if error > 1.003 * lowest:
+            break
+        lowest, best = min(error, lowest), ridge
+        keep()
+        yield moved
+    trial = replace(canvas, x=canvas.x - means)
+    (moved,) = reweighted(lambda view: [BandGradients(view)], 1, 2 * steps, (best, best)).run(trial)
+    keep()
+    yield moved
+
+
+def _start(canvas: Canvas) -> Array:
+    """Take each band's mean off, and fill smoothly at a common contrast; return the means."""
+    x, known = canvas.x.reshape(-1, canvas.channels), ~canvas.missing.reshape(-1, canvas.channels)
+    counts = known.sum(0)
+    seen, bands = np.flatnonzero(counts), np.arange(canvas.channels)
+
+    def of_each_band(values: Array) -> Array:
+        """A band with nothing known takes after its neighbours."""
+        return np.interp(bands, seen, values.sum(0, float)[seen] / counts[seen]).astype(np.float32)
+
+    means = of_each_band(x)
+    x -= means
+    x *= known
+    variances = of_each_band(np.square(x))
+    spreads = np.sqrt(variances + 1e-4 * variances.mean() + 1e-20)
+    x, missing = (np.moveaxis(a, -1, 0)[..., None] for a in (canvas.x / spreads, canvas.missing))
+    # Like frames, bands are never averaged together.
+    stack = Canvas(x.copy(), missing.copy(), canvas.workers, timed=True)
+    fill_smoothly(stack, tension=1, time_weight=2, steps=10)
+    np.multiply(np.moveaxis(stack.x[..., 0], 0, -1), spreads, out=canvas.x, where=canvas.missing)
+    return means

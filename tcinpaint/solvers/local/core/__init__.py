@@ -1,0 +1,1 @@
+"""The canvas, the descent and the schedules that every local method shares."""

@@ -1,0 +1,98 @@
+"""A local method is a list of stages, each a fixed number of rounds on a view of the canvas."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from tcinpaint.layout import Array, Mask
+from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
+from tcinpaint.solvers.local.core.descent import Penalty, descend
+
+Rounds = Generator[float, None, None]  # how far each round moved the gaps
+
+
+@dataclass(frozen=True)
+class Stage:
+    rounds: int
+    run: Callable[[Canvas], Rounds]
+
+
+class Model(Protocol):
+    def penalties(self, turn: int, ridge: float) -> Sequence[Penalty]:
+        """Fit the model to the canvas as it stands. `ridge` is the ε of its log-det rank."""
+
+
+def reweighted(
+    models: Callable[[Canvas], Sequence[Model]], rounds: int, steps: int, ridge: tuple[float, float]
+) -> Stage:
+    """Fit and descend in turn. The ridge falls, from a nearly convex problem to the real one.
+
+    It is a variance, in a canvas whose known entries have a variance of 1.
+    """
+
+    def run(canvas: Canvas) -> Rounds:
+        fitted = models(canvas)
+        for turn, level in enumerate(np.geomspace(*ridge, rounds)):
+            parts = [part for model in fitted for part in model.penalties(turn, float(level))]
+            yield descend(canvas, parts, steps)
+
+    return Stage(rounds, run)
+
+
+def chain(stages: Sequence[Stage]) -> Stage:
+    def run(canvas: Canvas) -> Rounds:
+        for stage in stages:
+            yield from stage.run(canvas)
+
+    return Stage(sum(stage.rounds for stage in stages), run)
+
+
+def _through(
+    view: Callable[[Canvas], Canvas],
+    back: Callable[[Canvas, Array], Array],
+    stages: Sequence[Stage],
+) -> Stage:
+    """Run stages on a reduced copy, and add what they changed, even if they are cut short."""
+    inner = chain(stages)
+
+    def run(canvas: Canvas) -> Rounds:
+        reduced = view(canvas)
+        before = reduced.x.copy()
+        try:
+            if reduced.missing.any() and not reduced.missing.all():
+                yield from inner.run(reduced)
+        finally:
+            change = back(canvas, reduced.x - before)
+            np.add(canvas.x, change, out=canvas.x, where=canvas.missing)
+
+    return Stage(inner.rounds, run)
+
+
+def in_grey(*stages: Stage) -> Stage:
+    """Where whole pixels are lost, nearly all the error is in their brightness, and finding that
+    alone costs a ninth as much."""
+
+    def view(canvas: Canvas) -> Canvas:
+        grey = over_channels(np.add, canvas.x) / np.float32(canvas.channels)
+        return replace(canvas, x=grey[..., None], missing=canvas.empty[..., None].copy())
+
+    return _through(view, lambda _, change: change, stages)
+
+
+def at_half_size(*stages: Stage) -> Stage:
+    """For gaps that are wide beside a patch."""
+    return _through(lambda canvas: canvas.halved(filled=True), Canvas.doubled, stages)
+
+
+def within(sites: Mask, *stages: Stage) -> Stage:
+    """Work on the gaps among `sites` alone, and take the present fill of the others as known."""
+    inner = chain(stages)
+
+    def run(canvas: Canvas) -> Rounds:
+        missing = canvas.missing & sites[..., None]
+        if missing.any():
+            yield from inner.run(replace(canvas, missing=missing))
+
+    return Stage(inner.rounds, run)

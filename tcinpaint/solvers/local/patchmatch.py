@@ -1,0 +1,155 @@
+"""PatchMatch in any number of dimensions, and the vote that turns its matches into a fill."""
+
+import numpy as np
+
+from tcinpaint.layout import Array
+from tcinpaint.solvers.local.core.compiled import inlined, kernel
+from tcinpaint.solvers.local.core.descent import lane_count
+from tcinpaint.solvers.local.core.window import Window
+
+
+class Matches:
+    """For each patch that touches a gap (a target), an intact patch like it (its source)."""
+
+    def __init__(self, window: Window) -> None:
+        self.window, self.canvas = window, window.canvas
+        origins = window.lattice((1,) * len(window.sides), 0)
+        touched = window.lost(origins) > 0
+        self.targets, self.intact = origins[touched], origins[~touched]
+        self.usable = np.zeros(self.canvas.damaged.size, bool)
+        self.usable[self.intact] = True
+        self.sources = np.full(self.usable.size, -1, np.int64)  # by the target's origin
+        self.distances = np.zeros(len(self.targets), np.float32)
+        self.passes = 0
+
+    def guess(self, coarse: "Matches | None", halved: list[int]) -> None:
+        """The matches of the level below, doubled along the `halved` axes; else random ones."""
+        grid = self.canvas.grid
+        found = np.random.default_rng(0).choice(self.intact, len(self.targets))
+        if coarse is not None:
+            scale = np.array([[1 + (axis in halved)] for axis in range(len(grid))])
+            sides = np.array([self.window.sides]).T
+            places = np.array(np.unravel_index(self.targets, grid))
+            last = np.array([coarse.canvas.grid]).T - np.array([coarse.window.sides]).T
+            below = np.clip((places + sides // 2) // scale - sides // 2, 0, last)
+            source = coarse.sources[np.ravel_multi_index(tuple(below), coarse.canvas.grid)]
+            offsets = np.array(np.unravel_index(source.clip(0), coarse.canvas.grid)) - below
+            above = np.ravel_multi_index(tuple(places + scale * offsets), grid, "clip")
+            found = np.where((source >= 0) & self.usable[above], above, found)
+        self.sources[self.targets] = found
+
+    def search(self) -> None:
+        """One pass. A lane reads the others' matches as they were, so threads change nothing."""
+        self.passes += 1
+        before, grid = self.sources.copy(), np.array(self.canvas.grid)
+        strides = np.append(np.cumprod(grid[:0:-1])[::-1], 1)
+        x = self.canvas.x.reshape(-1)
+        patches = (x, *self.window.geometry, self.canvas.channels)
+
+        def run(targets: Array, distances: Array) -> None:
+            field = (before, self.sources, self.usable, grid, strides)
+            _search(targets, distances, *field, *patches, self.passes)
+
+        count = min(lane_count(len(self.targets), 2000), 4)
+        self.canvas.workers.map(
+            run, np.array_split(self.targets, count), np.array_split(self.distances, count)
+        )
+
+    def vote(self, sharpness: float) -> float:
+        """Each gap becomes a mean of what the patches over it propose; return how far it moved.
+
+        Votes count less as their distance exceeds the best one's at that site. A high `sharpness`
+        leaves little but the best, and so keeps the texture that a mean would blur.
+        """
+        canvas, offsets = self.canvas, self.window.offsets
+        x = canvas.x.reshape(-1, canvas.channels)
+        sources, free = self.sources[self.targets], canvas.damaged.reshape(-1)
+        total, weight = _vote(x, free, self.targets, sources, self.distances, offsets, sharpness)
+        change = total[free] / weight[free, None] - x[free]
+        x[free] += change
+        return float(np.sqrt(np.mean(np.square(change))))
+
+
+@inlined
+def _distance(x: Array, a: int, b: int, rows: Array, run: int, limit: float) -> np.float32:
+    total = np.float32(0)
+    for row in rows:
+        p, q = np.uint64(a + row), np.uint64(b + row)
+        for j in range(np.uint64(run)):
+            total += (x[p + j] - x[q + j]) * (x[p + j] - x[q + j])
+        if total >= limit:
+            break
+    return total
+
+
+@kernel
+def _search(
+    targets: Array,
+    distances: Array,
+    before: Array,
+    sources: Array,
+    usable: Array,
+    grid: Array,
+    strides: Array,
+    x: Array,
+    rows: Array,
+    run: int,
+    channels: int,
+    turn: int,
+) -> None:
+    way, axes = 1 if turn % 2 else -1, len(grid)
+    tries = axes + int(np.log2(grid.max())) + 1
+    state = np.uint64(targets[0] * 7919 + turn)
+    for n in range(len(targets)):
+        i = n if way > 0 else len(targets) - 1 - n
+        target = targets[i]
+        best = sources[target]
+        least = _distance(x, target * channels, best * channels, rows, run, np.float32(1e30))
+        for attempt in range(tries):
+            if attempt < axes:  # the neighbour's source, moved along with it
+                other = target - way * strides[attempt]
+                if not 0 <= other < len(sources):
+                    continue
+                source = sources[other] if targets[0] <= other <= targets[-1] else before[other]
+                if source < 0:
+                    continue
+                source += target - other
+            else:  # somewhere around the best so far, ever nearer
+                source = best
+                for axis in range(axes):
+                    state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+                    reach = max(grid[axis] >> (attempt - axes), 1)
+                    step = np.int64(state >> np.uint64(33)) % (2 * reach + 1) - reach
+                    source += step * strides[axis]
+            if 0 <= source < len(usable) and usable[source] and source != best:
+                distance = _distance(x, target * channels, source * channels, rows, run, least)
+                if distance < least:
+                    best, least = source, distance
+        sources[target], distances[i] = best, least
+
+
+@kernel
+def _vote(
+    x: Array,
+    free: Array,
+    targets: Array,
+    sources: Array,
+    distances: Array,
+    offsets: Array,
+    sharpness: float,
+) -> tuple[Array, Array]:
+    total, weight = np.zeros(x.shape, np.float32), np.zeros(len(x), np.float32)
+    least = np.full(len(x), 1e30, np.float32)
+    for i in range(len(targets)):
+        for offset in offsets:
+            least[targets[i] + offset] = min(least[targets[i] + offset], distances[i])
+    for i in range(len(targets)):
+        for offset in offsets:
+            site = targets[i] + offset
+            if free[site]:
+                excess = (distances[i] - least[site]) / (least[site] + np.float32(1e-9))
+                share = np.exp(-min(sharpness * excess, 30))
+                weight[site] += share
+                for c in range(x.shape[1]):
+                    total[site, c] += share * x[sources[i] + offset, c]
+    return total, weight

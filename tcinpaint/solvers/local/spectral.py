@@ -1,0 +1,44 @@
+"""`spectral`: blocks that are sparse in frequency."""
+
+from dataclasses import dataclass
+
+from tcinpaint.solvers.local.core.canvas import Canvas
+from tcinpaint.solvers.local.core.schedule import Stage, at_half_size, in_grey, reweighted, within
+from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
+from tcinpaint.solvers.local.core.window import fitting_sides
+from tcinpaint.solvers.local.penalties.plate import smooth_start
+from tcinpaint.solvers.local.penalties.spectra import Spectra
+from tcinpaint.solvers.parameters import parameter
+from tcinpaint.solvers.problem import Effort
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral(LocalSolver):
+    """Overlapping Fourier blocks, each drawn towards its few strongest frequencies."""
+
+    suits = "Stripes, edges and periodic texture that cross a hole."
+    source = "Gorodnitsky and Rao, Sparse signal reconstruction from limited data using FOCUSS"
+
+    block: int | None = parameter(
+        None, int, "The side of a block. By default 32 on a picture.", low=4, high=128
+    )
+
+    def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
+        sides = fitting_sides(canvas, 1024 if len(canvas.grid) < 3 else 2048)
+        if self.block:
+            sides = (*sides[:-2], self.block, self.block)
+        hops = by_effort(effort, 2, 3, 4) if len(sides) == 2 else 2
+        stage = spectra(sides, hops, by_effort(effort, 3, 6, 10), (0.05, 0.001))
+        stages = [smooth_start(), in_grey(stage) if canvas.whole_sites else stage]
+        if len(sides) == 2 and canvas.holes.any():
+            stages.insert(1, within(canvas.holes, in_grey(at_half_size(across_holes(effort)))))
+        return stages
+
+
+def spectra(sides: tuple[int, ...], hops: int, rounds: int, ridge: tuple[float, float]) -> Stage:
+    return reweighted(lambda canvas: [Spectra(canvas, sides, hops)], rounds, 6, ridge)
+
+
+def across_holes(effort: Effort) -> Stage:
+    """For a picture at half size."""
+    return spectra((32, 32), by_effort(effort, 3, 4, 6), 5, (0.3, 0.02))
