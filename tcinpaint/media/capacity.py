@@ -32,7 +32,7 @@ class Capacity:
         elif not (self.clips if clip else self.stills):
             what, way = ("a clip", ".mp4, .mkv or a folder") if clip else ("one picture", ".png")
         elif layout.dtype.name not in self.dtypes:
-            what = f"{layout.dtype} values"
+            what = "16-bit values" if layout.dtype.name == "uint16" else f"{layout.dtype} values"
             way = deep if layout.dtype.name == "uint16" else ".tif or .npy"
         elif source.metadata.cmyk and not self.cmyk:
             what, way = "CMYK", ".tif or .jpg"
