@@ -1,6 +1,7 @@
 """The `tcinpaint` command: one module per command, each loaded only when it runs."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -20,6 +21,8 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup stays in force
             signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows lacks most of Unicode
+        sys.stdout.reconfigure(errors="backslashreplace")
     _reuse_freed_memory()
     # Imports make many objects and no garbage; the default threshold scans them over and over.
     gc.set_threshold(50_000)

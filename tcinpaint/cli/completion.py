@@ -18,4 +18,6 @@ def parameters(context: click.Context, option: click.Parameter, typed: str) -> l
     names = [chosen] if isinstance(chosen, str) else chosen
     known = (name for name in registry.NAMES if name in names or "all" in names)
     keys = {key for name in known for key in registry.lookup(name).specs()}
-    return [f"{owner}{dot}{key}=" for key in sorted(keys) if key.startswith(last)]
+    offers = [f"{owner}{dot}{key}=" for key in sorted(keys) if key.startswith(last)]
+    # After a lone offer a shell types a space; of two, it types only what they share.
+    return [*offers, f"{offers[0]}VALUE"] if len(offers) == 1 else offers

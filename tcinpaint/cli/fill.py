@@ -98,6 +98,8 @@ def fill(
     options.check_mask_options(spec)
     if scoring.truth and scoring.holdout:
         raise UsageError("--holdout estimates the scores that --truth measures. Give one of them.")
+    if output == "-":
+        raise UsageError("the result can't go to standard output. Give -o a file or a folder.")
     template = Job(
         inputs[0],
         spec,

@@ -80,6 +80,8 @@ def mask(
     options.check_mask_options(spec)
     if len(inputs) > 1 and not sequence:
         raise UsageError("mask takes one input. If these are the frames of a clip, add --sequence.")
+    if fill_value is not None and not damaged:
+        raise UsageError("--fill-value is what --damaged blanks with. Give that, or leave it out.")
     files = MaskFiles(output, preview, damaged, fill_value, encoding)
     record = write_mask(inputs, spec, files, reading, memory_limit or available_memory())
     for message in () if quiet else record.warnings:

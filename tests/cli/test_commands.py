@@ -35,7 +35,13 @@ def test_damaged_floats_are_nan_which_fill_needs_no_option_for():
 
 
 @pytest.mark.parametrize(
-    "line", ["clean.png --key 0", "clean.png --key 0 -o clean.png", "clean.png -o m.png"]
+    "line",
+    [
+        "clean.png --key 0",
+        "clean.png --key 0 -o clean.png",
+        "clean.png -o m.png",
+        "clean.png --key 0 -o m.png --fill-value 3",
+    ],
 )
 def test_mask_refuses_wrong_usage(line):
     assert len(run(f"mask {line}", status=2).stderr.splitlines()) == 1

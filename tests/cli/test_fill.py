@@ -143,6 +143,7 @@ def test_quiet_says_nothing_and_verbose_shows_iterations_and_tracebacks():
         ("photo.png --mask mask.png --mask mask.png", 2, ["--mask", "once"]),
         ("photo.png --key 0 --key 255", 2, ["--key", "once"]),
         ("photo.png --key 0 --max-iter 0", 2, ["--max-iter", "from 1"]),
+        ("photo.png --key 0 -o -", 2, ["standard output"]),
         ("photo.png --drop 50", 2, ["--drop", "50%"]),
         ("photo.png --key 0 --tol nan", 2, ["--tol"]),
         ("photo.png --key 0 --memory-limit lots", 2, ["4G"]),

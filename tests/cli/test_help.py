@@ -69,12 +69,12 @@ def test_a_slip_gets_one_line_with_a_hint(line, hint):
         ("me", ["methods"]),
         ("methods hal", ["halrtc"]),
         ("fill a.png --method TTN", ["ttnn", "ttnn-apgl"]),
-        ("fill a.png --method ttnn --param tr", ["truncation="]),
+        ("fill a.png --method ttnn --param tr", ["truncation=", "truncation=VALUE"]),
         ("fill a.png --method halrtc --param tr", []),
         ("fill a.png --method nope --effort b", ["best"]),
         ("bench a.png --method tnn,hal", ["tnn,halrtc"]),
-        ("bench a.png --method halrtc,ttnn --param tr", ["truncation="]),
-        ("bench a.png --method all --param halrtc.w", ["halrtc.weights="]),
+        ("bench a.png --method halrtc,ttnn --param tr", ["truncation=", "truncation=VALUE"]),
+        ("bench a.png --method all --param halrtc.w", ["halrtc.weights=", "halrtc.weights=VALUE"]),
     ],
 )
 def test_completion(typed, offered):
@@ -103,6 +103,13 @@ def test_the_man_pages_are_clean():
 def test_the_module_runs_as_the_command():
     line = [sys.executable, "-m", "tcinpaint", "--version"]
     assert subprocess.check_output(line, text=True) == f"tcinpaint {__version__}\n"
+
+
+def test_a_name_that_the_pipe_cannot_encode_is_spelled_out():
+    shutil.copy("clean.png", "猫.png")
+    line = [sys.executable, "-m", "tcinpaint", "score", "猫.png", "clean.png"]
+    shown = subprocess.check_output(line, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert shown.startswith(rb"\u732b.png")
 
 
 @pytest.mark.parametrize(
