@@ -37,7 +37,7 @@ def sections():
 
 
 @pytest.mark.skipif(not shutil.which("sh"), reason="no POSIX shell")
-@pytest.mark.parametrize("found", sections())
+@pytest.mark.parametrize("found", [*sections()])
 def test_commands_and_code_run(found, tmp_path, monkeypatch):
     # The samples are where a reader has them, in the checkout's root or in their own folder.
     for folder in (tmp_path, tmp_path / "sample_media"):

@@ -11,8 +11,8 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.metrics import Scorer, Scores
+from tcinpaint.pipeline.pieces.stream import Stream
 from tcinpaint.pipeline.slab import as_slabs
-from tcinpaint.pipeline.stream import Stream
 from tcinpaint.solvers.holdout import holdout_mask
 
 Pair = tuple[Array, Mask]
