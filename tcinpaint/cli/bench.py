@@ -80,7 +80,7 @@ def _spec(invert: bool, unit: Unit | None, seed: int) -> MaskSpec:
     "--method",
     **_listed("name", _method_name),
     shell_complete=completion.methods,
-    help=f"The methods to compare, or all. Default: {registry.DEFAULT_METHOD}.",
+    help=f"The methods to compare, or all that can take the input. Default: {registry.DEFAULT_METHOD}.",
 )
 @options.in_method(
     "--param",
@@ -161,6 +161,8 @@ def bench(
     jobs = [job for cell in planned for job in cell.jobs]
     with watching(jobs, quiet=quiet, verbose=verbose) as watcher:
         cells = grid.run(planned, resources, watcher)
+    if "all" in method:
+        cells = grid.applicable(cells)
     if as_json:
         for cell in cells:
             click.echo(json.dumps(cell.as_dict(), allow_nan=False))

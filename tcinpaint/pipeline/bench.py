@@ -97,3 +97,13 @@ def run(cells: Sequence[Planned], resources: Resources, watcher: Watcher) -> lis
             )
             for cell in cells
         ]
+
+
+def applicable(cells: Sequence[Cell]) -> list[Cell]:
+    """Without the methods that refuse an input which others take, as `flow` does a photo."""
+    taken = {run.input for cell in cells for run in cell.runs if not run.error}
+    return [
+        cell
+        for cell in cells
+        if not all(isinstance(run.cause, UsageError) and run.input in taken for run in cell.runs)
+    ]

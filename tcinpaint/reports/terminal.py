@@ -38,21 +38,17 @@ def print_batch(records: Sequence[Record]) -> None:
     for record in records:
         cells = (cell(name, getattr(record, name)) for name in ("input", *columns))
         table.add_row(*map(Text, cells), style="red" if record.error else None)
-    console = _console()
+    console = Console(width=None if sys.stdout.isatty() else 10_000)  # in a pipe, a row is a line
     console.print(table)
     for line in batch_facts(records):
         console.print(Text(printable(line)), soft_wrap=True)
 
 
 def _print_facts(title: str, facts: Sequence[tuple[str, str]]) -> None:
-    console = _console()
+    console = Console()
     console.print(Text(printable(title), style="bold"), soft_wrap=True)
     for name, value in facts:
-        lines = wrap(printable(value), max(console.width - 11, 20), break_on_hyphens=False)
-        text = f"\n{'':11}".join(lines)
+        text = printable(value)
+        if name == "why":  # the one piece of prose; the rest stay on one line, paths and all
+            text = f"\n{'':11}".join(wrap(text, max(console.width - 11, 20)))
         console.print(Text.assemble((f"  {name:9}", "cyan"), text), soft_wrap=True)
-
-
-def _console() -> Console:
-    """A pipe has no width: each row stays one line, for grep."""
-    return Console(width=None if sys.stdout.isatty() else 10_000)

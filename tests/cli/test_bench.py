@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from commands import byte_waves, listing, load, record, records, run, save
 
+from tcinpaint.solvers import registry
+
 
 def test_every_method_meets_the_masks_that_fill_draws():
     rows = records("bench clean.png --method halrtc,TNN --drop 0.3,60% --seeds 2 --seed 4")
@@ -33,6 +35,13 @@ def test_goes_on_past_a_failed_cell():
     assert [row["status"] for row in rows] == ["failed", "converged"]
     with Path("out.csv").open() as file:
         assert [row["failed"] for row in csv.DictReader(file)] == ["1", "0"]
+
+
+def test_all_leaves_out_a_method_that_cannot_take_the_input(monkeypatch):
+    monkeypatch.setattr(registry, "NAMES", ("halrtc", "flow"))
+    assert [row["method"] for row in records("bench clean.png --method all")] == ["halrtc"]
+    assert "flow needs a clip" in run("bench clean.png --method halrtc,flow", status=2).stderr
+    run("bench clean.png --method all --reshape 2x2", status=2)
 
 
 def test_a_parameter_goes_to_the_methods_that_have_it():

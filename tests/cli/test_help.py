@@ -118,6 +118,7 @@ def test_a_name_that_the_pipe_cannot_encode_is_spelled_out():
         "methods",
         "methods ttnn",
         FILL,
+        "fill photo.png --mask mask.png --effort fast",
         f"{FILL} clean.png --truth clean.png",
         "bench clean.png --method silrtc-tt --reshape none,auto --seeds 2 --max-iter 3",
     ],

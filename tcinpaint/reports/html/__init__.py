@@ -33,6 +33,7 @@ _LIBRARIES = (
 )
 _MOST_PLOTTED = 13  # inputs of a benchmark, with their mean
 _MOST_CURVES = 100
+_IN_FACTS = ("chosen", "chosen_by_piece", "reason")
 
 
 def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[str]) -> str:
@@ -83,7 +84,7 @@ def _settings(record: Record) -> list[tuple[str, str]]:
         return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
 
     values = plain({**record.details, **record.parameters})
-    return [(name, text(value)) for name, value in values.items() if name != "reason"]
+    return [(name, text(value)) for name, value in values.items() if name not in _IN_FACTS]
 
 
 def _profiles(record: Record) -> Iterator[tuple[str, plots.Chart]]:
