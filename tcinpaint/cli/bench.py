@@ -80,7 +80,7 @@ def _spec(invert: bool, unit: Unit | None, seed: int) -> MaskSpec:
     "--method",
     **_listed("name", _method_name),
     shell_complete=completion.methods,
-    help=f"The methods to compare, or all that can take the input. Default: {registry.DEFAULT_METHOD}.",
+    help=f"The methods to compare, or all that apply. Default: {registry.DEFAULT_METHOD}.",
 )
 @options.in_method(
     "--param",

@@ -40,7 +40,7 @@ def test_goes_on_past_a_failed_cell():
 def test_all_leaves_out_a_method_that_cannot_take_the_input(monkeypatch):
     monkeypatch.setattr(registry, "NAMES", ("halrtc", "flow"))
     assert [row["method"] for row in records("bench clean.png --method all")] == ["halrtc"]
-    assert "flow needs a clip" in run("bench clean.png --method halrtc,flow", status=2).stderr
+    assert "flow needs a clip" in run("bench clean.png --method halrtc,flow", status=1).stderr
     run("bench clean.png --method all --reshape 2x2", status=2)
 
 
