@@ -84,16 +84,19 @@ def holed_volume(name, side, share=0.05):
     cube.flush()
 
 
-def splittable(scale):
-    """A truth and a mask of each kind, just large enough to be split."""
+def splittable():
+    """By name: a kind, a truth and a mask just large enough to be split, and options of `fill`."""
     rng = np.random.default_rng(0)
-    photo = mosaic(round(1500 * scale), 1700)
-    clip = np.stack([*moving_frames(100, round(180 * scale), 240)])
+    photo, strip = mosaic(1400, 1400), mosaic(1400, 160)
+    clip = np.stack([*moving_frames(100, 150, 240)])
     stamp = np.zeros(clip.shape[:3], bool)
-    stamp[:, 20:40, 60:160] = True
-    cube = np.stack([*volume_slices((320, round(120 * scale), 100))])
+    stamp[:, 60:85, 70:160] = True
+    small = clip[:, :80, :100]
+    cube = np.stack([*volume_slices((160, 96, 96))])
     return {
-        "photo": (photo, scratches(*photo.shape[:2]) | (rng.random(photo.shape[:2]) < 0.3)),
-        "video": (clip, stamp | (rng.random(stamp.shape) < 0.05)),
-        "volume": (cube, rng.random(cube.shape) < 0.5),
+        "scratches": ("photo", photo, scratches(1400, 1400), ""),
+        "half the pixels": ("photo", strip, rng.random(strip.shape[:2]) < 0.5, ""),
+        "stamp": ("video", clip, stamp, ""),
+        "half a clip": ("video", small, rng.random(small.shape[:3]) < 0.5, ""),
+        "half a volume": ("volume", cube, rng.random(cube.shape) < 0.5, "--memory-limit 280M"),
     }
