@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from tcinpaint.layout import Array
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.regions import wide_parts
 from tcinpaint.solvers.local.core.schedule import Rounds, Stage, within
@@ -46,16 +47,24 @@ def _synthesise(canvas: Canvas, rounds: int) -> Rounds:
         matches = levels.pop()
         level = matches.canvas
         matches.guess(coarse, level.coarsened_axes())
+        before = level.x.copy()
         if coarse is not None:
-            matches.vote(0)
-        for _ in range(rounds * (1 if levels and coarse else 2) if levels else rounds // 2 + 1):
-            matches.search()
-            matches.search()
-            moved = matches.vote(2 if levels else 10)
+            _paste(level, matches.vote(0))
+        for _ in range(rounds if levels else rounds // 2 + 1):
+            for _ in range(2 if coarse else 4):
+                matches.search()
+            _paste(level, matches.vote(1 if levels else 10))
         if not levels:
             np.copyto(canvas.x, level.x[..., : canvas.channels], where=canvas.missing)
         coarse = matches
-        yield moved
+        yield float(np.sqrt(np.mean(np.square((level.x - before)[level.missing]))))
+
+
+def _paste(canvas: Canvas, votes: Array) -> None:
+    """Take the votes in the gaps, plus a membrane that spans their error on the rim: no seam."""
+    error = replace(canvas, x=(canvas.x - votes) * ~canvas.missing)
+    fill_smoothly(error, tension=100, chroma=1, steps=5)
+    np.add(votes, error.x, out=canvas.x, where=canvas.missing)
 
 
 def _with_contrast(canvas: Canvas) -> Canvas:

@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tcinpaint.errors import UsageError
-from tcinpaint.layout import Kind
-from tcinpaint.solvers.local.core.canvas import Canvas
-from tcinpaint.solvers.local.core.schedule import Model, Stage, in_grey, reweighted
+from tcinpaint.layout import Array, Kind
+from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
+from tcinpaint.solvers.local.core.schedule import Model, Rounds, Stage, in_grey, reweighted, within
 from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
 from tcinpaint.solvers.local.core.window import Window
 from tcinpaint.solvers.local.patch import classes
 from tcinpaint.solvers.local.penalties.classes import Classes
-from tcinpaint.solvers.local.penalties.motion import estimate_motion
-from tcinpaint.solvers.local.penalties.plate import ThinPlate, colour_mix, smooth_start
+from tcinpaint.solvers.local.penalties.motion import estimate_motion, lost_frames
+from tcinpaint.solvers.local.penalties.plate import ThinPlate, smooth_start
 from tcinpaint.solvers.local.penalties.ties import Ties
 from tcinpaint.solvers.problem import Effort, Problem
 
@@ -49,7 +51,7 @@ class Flow(LocalSolver):
         else:
             start = smooth_start(time_weight=4, steps=by_effort(effort, 6, 20, 20))
             stages = [start, _along_the_motion(effort)]
-        tracked = grey(_with_tracked_patches(sides))
+        tracked = within(~lost_frames(canvas)[:, None, None], grey(_with_tracked_patches(sides)))
         return stages + [tracked] * by_effort(effort, 0, 1, 3)
 
 
@@ -60,17 +62,35 @@ def follows_motion(shape: tuple[int, ...], kind: Kind) -> bool:
 
 
 def _along_the_motion(effort: Effort) -> Stage:
-    def models(canvas: Canvas) -> list[Model]:
-        motion = estimate_motion(canvas, trust_fill=False, detailed=effort != "fast")
-        plate = ThinPlate(canvas, 0.36 * colour_mix(canvas.channels, 1), time_weight=0)
-        return [Ties(canvas, motion), plate]
+    rounds, steps = by_effort(effort, (1, 10), (2, 15), (4, 20))
 
-    return reweighted(models, by_effort(effort, 1, 2, 4), 10, (0.01, 0.003))
+    def run(canvas: Canvas) -> Rounds:
+        lost = lost_frames(canvas)
+        smooth = canvas.x[lost]
+        ties = Ties(canvas, estimate_motion(canvas, trust_fill=False, detailed=effort != "fast"))
+        plate = ThinPlate(canvas, 0.03 * np.eye(canvas.channels), time_weight=0)
+        yield from reweighted(lambda _: [ties, plate], rounds, steps, (0.05, 0.05)).run(canvas)
+        if lost.any():
+            hedged = _hedged(canvas.x[lost], smooth, ties.mismatch()[lost])
+            canvas.x[lost] = np.where(canvas.missing[lost], hedged, smooth)
+        yield 0.0
+
+    return Stage(rounds + 1, run)
+
+
+def _hedged(moved: Array, smooth: Array, mismatch: Array) -> Array:
+    """Nothing in a lost frame can confirm the flow. Where its neighbours still disagree by about
+    as much as the flow changed it, the mean with the motionless fill errs less."""
+    from scipy.ndimage import uniform_filter
+
+    change = over_channels(np.add, np.square(smooth - moved)) / moved.shape[-1]
+    doubt, change = (uniform_filter(square, (1, 7, 7)) ** 2 for square in (mismatch, change / 8))
+    return moved + (0.6 * doubt / (doubt + change + 1e-20))[..., None] * (smooth - moved)
 
 
 def _with_tracked_patches(sides: tuple[int, ...]) -> Stage:
     def models(canvas: Canvas) -> list[Model]:
         motion = estimate_motion(canvas, trust_fill=True, detailed=True)
-        return [Classes(Window(canvas, sides, motion[0]), (2, 2, 2)), Ties(canvas, motion, 25)]
+        return [Classes(Window(canvas, sides, motion[0]), (2, 2, 2)), Ties(canvas, motion, 40)]
 
     return reweighted(models, 5, 8, (0.005, 0.0007))

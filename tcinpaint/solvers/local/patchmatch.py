@@ -1,11 +1,15 @@
 """PatchMatch in any number of dimensions, and the vote that turns its matches into a fill."""
 
 import numpy as np
+from scipy import ndimage
 
 from tcinpaint.layout import Array
 from tcinpaint.solvers.local.core.compiled import inlined, kernel
 from tcinpaint.solvers.local.core.descent import lane_count
 from tcinpaint.solvers.local.core.window import Window
+
+_KNOWN = 4.0  # how much more a known site counts in a match than a filled one
+_INWARD = 0.5  # a vote's cost for each step from the rim into the hole
 
 
 class Matches:
@@ -21,6 +25,12 @@ class Matches:
         self.sources = np.full(self.usable.size, -1, np.int64)  # by the target's origin
         self.distances = np.zeros(len(self.targets), np.float32)
         self.passes = 0
+        damaged = self.canvas.damaged
+        depth = ndimage.distance_transform_cdt(damaged, "taxicab").reshape(-1)
+        self.depths = depth[self.targets + window.offsets[window.sites // 2]].astype(np.float32)
+        self.trust = np.repeat(
+            np.where(damaged, 1, _KNOWN).astype(np.float32), self.canvas.channels
+        )
 
     def guess(self, coarse: "Matches | None", halved: list[int]) -> None:
         """The matches of the level below, doubled along the `halved` axes; else random ones."""
@@ -44,7 +54,7 @@ class Matches:
         before, grid = self.sources.copy(), np.array(self.canvas.grid)
         strides = np.append(np.cumprod(grid[:0:-1])[::-1], 1)
         x = self.canvas.x.reshape(-1)
-        patches = (x, *self.window.geometry, self.canvas.channels)
+        patches = (x, self.trust, *self.window.geometry, self.canvas.channels)
 
         def run(targets: Array, distances: Array) -> None:
             field = (before, self.sources, self.usable, grid, strides)
@@ -55,28 +65,29 @@ class Matches:
             run, np.array_split(self.targets, count), np.array_split(self.distances, count)
         )
 
-    def vote(self, sharpness: float) -> float:
-        """Each gap becomes a mean of what the patches over it propose; return how far it moved.
+    def vote(self, sharpness: float) -> Array:
+        """The canvas as the matches would have it: at each site that targets cover, known or not,
+        a mean of what their sources hold there.
 
-        Votes count less as their distance exceeds the best one's at that site. A high `sharpness`
-        leaves little but the best, and so keeps the texture that a mean would blur.
+        Patches near the rim count most, so that what is known rules what is made up. A high
+        `sharpness` favours the best matches, and so keeps texture that a mean would blur.
         """
-        canvas, offsets = self.canvas, self.window.offsets
-        x = canvas.x.reshape(-1, canvas.channels)
-        sources, free = self.sources[self.targets], canvas.damaged.reshape(-1)
-        total, weight = _vote(x, free, self.targets, sources, self.distances, offsets, sharpness)
-        change = total[free] / weight[free, None] - x[free]
-        x[free] += change
-        return float(np.sqrt(np.mean(np.square(change))))
+        x = self.canvas.x.reshape(-1, self.canvas.channels)
+        usual = np.quantile(self.distances, 0.75) + 1e-9
+        costs = sharpness * self.distances / usual + _INWARD * self.depths
+        votes = _vote(x, self.targets, self.sources[self.targets], costs, self.window.offsets)
+        return votes.reshape(self.canvas.x.shape)
 
 
 @inlined
-def _distance(x: Array, a: int, b: int, rows: Array, run: int, limit: float) -> np.float32:
+def _distance(
+    x: Array, trust: Array, a: int, b: int, rows: Array, run: int, limit: float
+) -> np.float32:
     total = np.float32(0)
     for row in rows:
         p, q = np.uint64(a + row), np.uint64(b + row)
         for j in range(np.uint64(run)):
-            total += (x[p + j] - x[q + j]) * (x[p + j] - x[q + j])
+            total += trust[p + j] * (x[p + j] - x[q + j]) * (x[p + j] - x[q + j])
         if total >= limit:
             break
     return total
@@ -92,6 +103,7 @@ def _search(
     grid: Array,
     strides: Array,
     x: Array,
+    trust: Array,
     rows: Array,
     run: int,
     channels: int,
@@ -104,7 +116,7 @@ def _search(
         i = n if way > 0 else len(targets) - 1 - n
         target = targets[i]
         best = sources[target]
-        least = _distance(x, target * channels, best * channels, rows, run, np.float32(1e30))
+        least = _distance(x, trust, target * channels, best * channels, rows, run, np.float32(1e30))
         for attempt in range(tries):
             if attempt < axes:  # the neighbour's source, moved along with it
                 other = target - way * strides[attempt]
@@ -122,34 +134,29 @@ def _search(
                     step = np.int64(state >> np.uint64(33)) % (2 * reach + 1) - reach
                     source += step * strides[axis]
             if 0 <= source < len(usable) and usable[source] and source != best:
-                distance = _distance(x, target * channels, source * channels, rows, run, least)
+                distance = _distance(
+                    x, trust, target * channels, source * channels, rows, run, least
+                )
                 if distance < least:
                     best, least = source, distance
         sources[target], distances[i] = best, least
 
 
 @kernel
-def _vote(
-    x: Array,
-    free: Array,
-    targets: Array,
-    sources: Array,
-    distances: Array,
-    offsets: Array,
-    sharpness: float,
-) -> tuple[Array, Array]:
+def _vote(x: Array, targets: Array, sources: Array, costs: Array, offsets: Array) -> Array:
     total, weight = np.zeros(x.shape, np.float32), np.zeros(len(x), np.float32)
     least = np.full(len(x), 1e30, np.float32)
     for i in range(len(targets)):
         for offset in offsets:
-            least[targets[i] + offset] = min(least[targets[i] + offset], distances[i])
+            least[targets[i] + offset] = min(least[targets[i] + offset], costs[i])
     for i in range(len(targets)):
         for offset in offsets:
             site = targets[i] + offset
-            if free[site]:
-                excess = (distances[i] - least[site]) / (least[site] + np.float32(1e-9))
-                share = np.exp(-min(sharpness * excess, 30))
-                weight[site] += share
-                for c in range(x.shape[1]):
-                    total[site, c] += share * x[sources[i] + offset, c]
-    return total, weight
+            share = np.exp(max(least[site] - costs[i], -30))
+            weight[site] += share
+            for c in range(x.shape[1]):
+                total[site, c] += share * x[sources[i] + offset, c]
+    for site in range(len(x)):
+        for c in range(x.shape[1]):
+            total[site, c] = total[site, c] / weight[site] if weight[site] else x[site, c]
+    return total

@@ -11,7 +11,7 @@ from tcinpaint.solvers.local.core.regions import grown, wide_parts
 from tcinpaint.solvers.local.penalties.plate import fill_smoothly
 
 _SMALLEST = 32  # OpenCV's DIS needs room for its patches at two scales
-_MARGIN = 3  # pixels around a gap whose flow is dragged by the fill
+_MARGIN = 7
 
 
 def estimate_motion(canvas: Canvas, trust_fill: bool, detailed: bool) -> Array:
@@ -21,10 +21,7 @@ def estimate_motion(canvas: Canvas, trust_fill: bool, detailed: bool) -> Array:
     the flow in a gap comes from its surroundings, and that of a lost frame from its neighbours.
     """
     frames, height, width = canvas.grid
-    holes = wide_parts(canvas.empty, 1, canvas.space)
-    lost = holes.reshape(frames, -1).mean(1) > 0.9
-    if lost.all():
-        lost[:] = False
+    holes, lost = wide_parts(canvas.empty, 1, canvas.space), lost_frames(canvas)
     pictures = _as_bytes(canvas.x)
     wanted: Mask = np.logical_or.reduce(canvas.damaged, (1, 2))
     spans = [(a, b) for a, b in pairwise(np.flatnonzero(~lost)) if wanted[a : b + 1].any()]
@@ -35,7 +32,8 @@ def estimate_motion(canvas: Canvas, trust_fill: bool, detailed: bool) -> Array:
         forth = _flow(pictures[first], pictures[last], detailed)[:height, :width]
         back = _flow(pictures[last], pictures[first], detailed)[:height, :width]
         count = last - first
-        hidden = grown(holes[first] | holes[last], _MARGIN)
+        # What stays hidden has only a blur for a fill, which drags the flow of a wider rim.
+        hidden = grown(holes[first] | holes[last], 1) | grown(holes[first] & holes[last], _MARGIN)
         for step in range(count):
             motion[0, first + step] = _between(forth, back, step / count) / count
             motion[1, first + step] = -_between(forth, back, (step + 1) / count) / count
@@ -46,6 +44,12 @@ def estimate_motion(canvas: Canvas, trust_fill: bool, detailed: bool) -> Array:
         for field, doubt in zip(motion, unsure, strict=True):
             _carry_across(canvas, field, doubt)
     return motion
+
+
+def lost_frames(canvas: Canvas) -> Mask:
+    """The frames with next to nothing known, unless that goes for all of them."""
+    lost = canvas.empty.reshape(canvas.grid[0], -1).mean(1) > 0.99
+    return lost & ~lost.all()
 
 
 def _as_bytes(x: Array) -> Array:
@@ -60,9 +64,8 @@ def _flow(source: Array, target: Array, detailed: bool) -> Array:
     import cv2
 
     cv2.setNumThreads(1)  # frames are already spread over our own threads
-    preset = cv2.DISOPTICAL_FLOW_PRESET_MEDIUM if detailed else cv2.DISOPTICAL_FLOW_PRESET_FAST
-    search = cv2.DISOpticalFlow.create(preset)
-    search.setFinestScale(1)
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    search.setFinestScale(0 if detailed else 1)
     return search.calc(source, target, None)[..., ::-1]  # type: ignore[call-overload]
 
 

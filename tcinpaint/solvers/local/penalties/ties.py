@@ -46,14 +46,23 @@ class Ties:
         self.geometry = (width * canvas.channels, canvas.channels)
 
     def penalties(self, turn: int, ridge: float) -> list[Penalty]:
-        x = self.canvas.x.reshape(-1)
-
         def weigh(lane: _Lane) -> None:
-            _weigh(x[lane.first :], lane.ends, lane.taps, *self.geometry, lane.weights)
-            lane.weights[:] = self.strength / np.sqrt(lane.weights + np.float32(ridge))
+            lane.weights[:] = self.strength / np.sqrt(self._squares(lane) + np.float32(ridge))
 
         self.canvas.workers.map(weigh, self.lanes)
         return [self]
+
+    def mismatch(self) -> Array:
+        """At each site, the mean square by which it differs from the places that it goes to."""
+        total = np.zeros(self.canvas.damaged.size, np.float32)
+        for lane in self.lanes:
+            sites = (lane.first + lane.ends[:, 0].astype(np.int64)) // self.canvas.channels
+            np.add.at(total, sites, self._squares(lane) / 2)
+        return total.reshape(self.canvas.grid)
+
+    def _squares(self, lane: _Lane) -> Array:
+        x = self.canvas.x.reshape(-1)[lane.first :]
+        return _mean_squares(x, lane.ends, lane.taps, *self.geometry)
 
     def add_product(self, v: Array, out: Array) -> None:
         self._sum(v, out)
@@ -127,13 +136,14 @@ def _mismatch(v: Array, here: int, corner: int, taps: Array, i: int, row: int, s
 
 
 @kernel
-def _weigh(x: Array, ends: Array, taps: Array, row: int, channels: int, out: Array) -> None:
-    """The mean square of each tie's mismatch."""
+def _mean_squares(x: Array, ends: Array, taps: Array, row: int, channels: int) -> Array:
+    out = np.empty(len(ends), np.float32)
     for i in range(len(ends)):
         square = 0.0
         for c in range(channels):
             square += _mismatch(x, ends[i, 0] + c, ends[i, 1] + c, taps, i, row, channels) ** 2
         out[i] = square / channels
+    return out
 
 
 @kernel
