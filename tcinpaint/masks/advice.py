@@ -48,6 +48,8 @@ def _why_no_match(plan: MaskPlan, key: Key) -> str:
             return f"{start}. In this 16-bit file that colour is --key {deep}."
     if not math.isfinite(nearest) or nearest <= plan.spec.key_tolerance:
         return f"{start}. Try --unit entry."
+    if source.layout.peak and nearest > source.layout.peak / 4:
+        return f"{start}, or comes near it. Check the colour, or draw a --mask."
     enough = nearest + _codec_noise(plan.source)  # the nearest pixel is only the first to match
     enough = math.ceil(enough) if source.layout.dtype.kind != "f" else enough * 1.01
     return f"{start}; the nearest value is {nearest:g} away. Try --key-tolerance {enough:g}."

@@ -86,7 +86,8 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         writer = format.module.writer(path, source, encoding)
     warnings = list(writer.warnings)
     if source.extras and source.format != format.name and not writer.keeps_extras:
-        warnings.append(f"it won't hold the {' or '.join(source.extras)} of {source.path}.")
+        holder = "a folder" if format is FRAMES else format.name
+        warnings.append(f"{holder} won't hold the {' or '.join(source.extras)} of {source.path}.")
     if encoding.codec and format.module_name != "video":
         warnings.append(f"--codec applies to video files only, not to {format.name}.")
     output = Output(path, source.layout, writer, [f"{path}: {warning}" for warning in warnings])

@@ -296,3 +296,8 @@ def test_an_exact_key_in_a_jpeg_is_doubted():
     save("in.jpg", np.where(STROKES[..., None], np.uint8(255), cat()))
     assert "--key-tolerance 16" in said(run("mask in.jpg --key 255 -o m.png"))
     assert not said(run("mask in.jpg --key 255 --key-tolerance 16 -o m.png"))
+
+
+def test_a_key_far_from_every_colour_gets_no_tolerance():
+    message = said(run("mask photo.png --key 0,255,255 -o m.png"))
+    assert "Check the colour" in message and "tolerance" not in message

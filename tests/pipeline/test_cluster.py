@@ -9,6 +9,7 @@ import pytest
 from commands import load, record, run
 
 from tcinpaint.pipeline.pieces import cluster
+from tcinpaint.pipeline.pieces.resume import Store
 
 distributed = pytest.importorskip("distributed")
 
@@ -67,6 +68,25 @@ def test_a_cluster_gives_the_same_result_though_a_worker_dies(in_pieces, schedul
     record(f"{in_pieces} -o there.npy --scheduler {scheduler.scheduler_address}")
     assert doomed.poll() == 9
     assert np.array_equal(load("there.npy"), load("here.npy"))
+
+
+def test_a_scheduler_lost_in_mid_run_is_a_clear_error_and_the_job_resumes(
+    in_pieces, scheduler, start_worker, monkeypatch
+):
+    save = Store.save
+
+    def save_and_lose_it(*arguments):
+        save(*arguments)
+        scheduler.close()
+
+    start_worker()
+    scheduler.wait_for_workers(1, timeout=120)
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "_PATIENCE", 3)
+        patch.setattr(Store, "save", save_and_lose_it)
+        result = run(f"{in_pieces} --scheduler {scheduler.scheduler_address}", status=1)
+    assert "lost the scheduler" in result.stderr and len(result.stderr.splitlines()) <= 2
+    assert record(in_pieces)["resumed"] >= 1
 
 
 def test_no_workers_and_no_answer_are_clear_errors(in_pieces, monkeypatch):
