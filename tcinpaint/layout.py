@@ -46,3 +46,8 @@ def guess_kind(shape: tuple[int, ...]) -> Kind:
     if not colour:
         return "volume"
     return "photo" if len(shape) == 3 else "video"
+
+
+def compact(mask: Mask) -> Mask:
+    """Undo broadcasting, so that a mask shared by frames or channels is looked at only once."""
+    return mask[tuple(slice(None) if stride else slice(1) for stride in mask.strides)]

@@ -4,19 +4,19 @@ Entries whose truth is not a finite number are left out of every score.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from tcinpaint.layout import Array, Mask
+from tcinpaint.layout import Array, Mask, compact
 
 _WINDOW = 11  # Wang et al., "Image quality assessment: from error visibility to structural
 _SIGMA = 1.5  # similarity": a Gaussian window of this width and deviation
 _MARGIN = _WINDOW - 1
 _STRIP = 32  # outputs per matrix product in the blur; more would multiply mostly by zeros
-_CHUNK = 1 << 20  # entries held in float64 at once
+_CHUNK = 1 << 16  # entries held in float64 at once: few enough for the cache
 
 
 @dataclass(frozen=True)
@@ -76,25 +76,24 @@ class Scorer:
         self._ssim = None if height_axis is None else _Similarity(peak, height_axis)
 
     def add(self, result: Array, truth: Array, missing: Mask | None = None) -> None:
-        step = max(1, _CHUNK // max(truth[0].size, 1))
-        for start in range(0, len(truth), step):
-            rows = slice(start, start + step)
-            x, y = result[rows].astype(np.float64), truth[rows].astype(np.float64)
-            with np.errstate(all="ignore"):
-                self._add(x, y, None if missing is None else missing[rows])
+        self._masked |= missing is not None
+        with np.errstate(all="ignore"):
+            for part in _chunks(truth.shape):
+                self._add(result[part], truth[part], None if missing is None else missing[part])
+            if self._ssim:
+                self._ssim.add(result, truth)
 
     def _add(self, result: Array, truth: Array, missing: Mask | None) -> None:
-        difference, valid = result - truth, np.isfinite(truth)
+        valid = np.isfinite(truth)
+        truth = truth.astype(np.float64)
+        difference = result.astype(np.float64) - truth
         if valid.all():
             self._all.add(difference, truth)
         else:
             self._all.add(difference[valid], truth[valid])
-        if missing is not None:
-            self._masked = True
-            chosen = missing & valid
-            self._missing.add(difference[chosen], truth[chosen])
-        if self._ssim:
-            self._ssim.add(result, truth)
+        if missing is not None and compact(missing).any():
+            chosen = np.flatnonzero(missing & valid)
+            self._missing.add(difference.take(chosen), truth.take(chosen))
 
     def scores(self, gaps: int | None = None) -> Scores:
         """For a holdout, `gaps` counts the real gaps, which are taken to err as it does."""
@@ -118,6 +117,14 @@ class Scorer:
         return 20 * math.log10(ratio) if ratio else None
 
 
+def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:
+    step = _CHUNK // max(math.prod(shape[1:]), 1)
+    if step:
+        yield from ((slice(start, start + step),) for start in range(0, shape[0], step))
+    else:
+        yield from ((index, *rest) for index in range(shape[0]) for rest in _chunks(shape[1:]))
+
+
 class _Similarity:
     """Mean SSIM over every plane: each channel of each frame, or each band of a volume."""
 
@@ -129,7 +136,7 @@ class _Similarity:
     def add(self, result: Array, truth: Array) -> None:
         if not 0 < self._peak < math.inf:
             return
-        pair = np.stack([result, truth]) / self._peak
+        pair = np.stack([result, truth])
         if self._axis:
             for frame in pair.reshape(2, -1, *truth.shape[self._axis :]).swapaxes(0, 1):
                 self._add_planes(frame)
@@ -154,7 +161,9 @@ class _Similarity:
                     count = (block.shape[1] - _MARGIN) * (block.shape[2] - _MARGIN) * planes
                     self._total, self._count = self._total + count, self._count + count
                     continue
-                values = _ssim_values(*np.ascontiguousarray(np.moveaxis(block, 3, 1)))
+                values = _ssim_values(
+                    *np.moveaxis(block, 3, 1).astype(np.float64, order="C") / self._peak
+                )
                 self._total += float(values.sum())
                 self._count += values.size
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.layout import compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
 from tcinpaint.pipeline.settings import Reading
-from tcinpaint.pipeline.slab import compact
 
 
 def open_input(

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from tcinpaint.layout import Array, Layout, Mask
+from tcinpaint.layout import Array, Layout, Mask, compact
 
 
 @dataclass
@@ -41,11 +41,6 @@ class Slab:
         small = compact(self.missing)
         counts = np.array([np.count_nonzero(row) for row in small])
         return np.broadcast_to(counts * (self.missing[0].size // small[0].size), len(self.missing))
-
-
-def compact(mask: Mask) -> Mask:
-    """Undo broadcasting, so that a mask shared by frames or channels is looked at only once."""
-    return mask[tuple(slice(None) if stride else slice(1) for stride in mask.strides)]
 
 
 def as_slabs(pairs: Iterable[tuple[Array, Mask]], layout: Layout) -> Iterator[Slab]:

@@ -92,8 +92,11 @@ def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Pl
         options = [_cost(s, layout, method, resident) for s in _smaller(plan.split, layout, local)]
         if not options:
             break
-        plan = min(options, key=lambda option: _cost_per_gain(plan, option, layout))
-        # Local methods lose nothing by smaller pieces, so leave room for a second core.
+        smaller = min(options, key=lambda option: _cost_per_gain(plan, option, layout))
+        # A local method leaves room for a second core, as long as that costs it no context.
+        if plan.need(1) <= budget and smaller.split.overlap != plan.split.overlap:
+            break
+        plan = smaller
         if plan.need(2 if local else 1) <= budget:
             break
     if plan.need(1) > budget:
