@@ -18,17 +18,33 @@ from tcinpaint.solvers.parameters import parameter
 from tcinpaint.solvers.problem import Problem
 from tcinpaint.solvers.workers import Workers, chunks
 
-# The factor for ρ, given the estimate's distance from its low-rank copies and its last move.
-Schedule = Callable[[float, float], float]
+# The factor for ρ, given the estimate's distance from its low-rank copies and its last move (both
+# for one entry), and the threshold as a share of the norm.
+Schedule = Callable[[float, float, float], float]
 
-# ρ rises while the estimate moves by less than this share of its distance from the low-rank copies.
-_BALANCE = 0.5
-_FASTEST_GROWTH = 2.0
+_BALANCED = 0.55, 1.5  # the move over the distance, where convergence is quickest
+_HIGHEST_THRESHOLD = 0.08
 
 
-def balance(gap: float, change: float) -> float:
-    wanted = _BALANCE * gap / change if change else _FASTEST_GROWTH
-    return min(max(wanted, 1.0), _FASTEST_GROWTH)
+class Balance:
+    """Keep the move and the distance in step.
+
+    Gaps fill at a speed proportional to the threshold, so a wide hole needs a high one: ρ may fall
+    at first. Once it has begun to rise it only rises, which keeps ADMM convergent.
+    """
+
+    def __init__(self) -> None:
+        self._steps, self._rising = 0, False
+
+    def __call__(self, gap: float, change: float, threshold: float) -> float:
+        self._steps += 1
+        low, high = (bound * gap for bound in _BALANCED)
+        if change < low and self._steps > 2:  # the first steps only build up the duals
+            self._rising |= self._steps > 4
+            return low / max(change, low / 2)
+        if change > high and not self._rising:
+            return min(max(high / change, 0.5, threshold / _HIGHEST_THRESHOLD), 1.0)
+        return 1.0
 
 
 @dataclass(eq=False)
@@ -37,7 +53,7 @@ class Constraint(ABC):
 
     x: Array
     parts: list[slice]  # runs of the first axis that `restrict` can treat apart
-    scale: float  # of the residuals
+    scale: float  # the root of the number of entries that can move
     workers: Workers
 
     @abstractmethod
@@ -65,8 +81,8 @@ def admm(
     constraint: Constraint,
     terms: Sequence[Term],
     threshold: float,
-    relaxation: float = 1.0,
-    schedule: Schedule = balance,
+    relaxation: float,
+    schedule: Schedule,
 ) -> Iterator[Step]:
     """Iterate from a first threshold of `threshold` ‖X‖."""
     x, workers = constraint.x, constraint.workers
@@ -105,10 +121,11 @@ def admm(
     while True:
         workers.map(split, terms, duals, lows)
         squares = np.sum(workers.map(update, constraint.parts), 0)
-        gap, change = (float(norm) / constraint.scale for norm in np.sqrt(squares))
-        yield Step(x, max(gap, change))
+        gap, change = map(float, np.sqrt(squares) / (x.size**0.5, constraint.scale))
+        # An estimate that moves by more than its distance is drifting, and has further to go.
+        yield Step(x, max(gap, change * min(change / (gap or 1), 3)))
         # Below the floor, nothing but rounding is left to shrink.
-        gain = schedule(gap, change) if threshold > 1e-14 * size else 1.0
+        gain = schedule(gap, change, threshold / size) if threshold > 1e-14 * size else 1.0
         threshold /= gain
 
 
@@ -143,7 +160,8 @@ class ByAdmm(Penalised):
 
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
         threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
-        return admm(Known(problem, start), terms, threshold, self.relaxation, self.schedule)
+        return admm(Known(problem, start), terms, threshold, self.relaxation, self.schedule())
 
-    def schedule(self, gap: float, change: float) -> float:
-        return self.growth or balance(gap, change)
+    def schedule(self) -> Schedule:
+        growth = self.growth
+        return Balance() if growth is None else lambda *_: growth

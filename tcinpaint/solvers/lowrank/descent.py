@@ -26,8 +26,12 @@ def fixed_threshold(symbol: str) -> float | None:
 class Path:
     """A threshold that falls toward `last` each time that the estimate has settled."""
 
-    def __init__(self, problem: Problem, first: float, last: float, patience: float) -> None:
-        """Settled means moving by under 1/`patience` of the distance to the low-rank copies."""
+    def __init__(self, problem: Problem, first: float, last: float, *, quick: bool) -> None:
+        """Settled means moving by under 1/`patience` of the distance to the low-rank copies.
+
+        A `quick` solver, one with momentum, is nearer to its end at the same move.
+        """
+        patience = max(30, 1 / (10 * problem.tol + 0.005)) * (0.7 if quick else 1)
         self.threshold, self._last, self._scale = max(first, last), last, problem.gap_norm
         # The move is over the missing entries and the gap over all: compare them entry for entry.
         self._patience = patience * problem.data.size**0.5 / problem.gap_norm
@@ -66,8 +70,7 @@ def descend(
     x = problem.start() if start is None else start.copy()
     size = float(np.linalg.norm(x)) or 1.0
     first = 0.02 if start is None else 0.001
-    patience = 20 if momentum else max(30, 1 / (10 * problem.tol + 0.005))
-    path = Path(problem, first * size, (fixed or 0) * size, patience)
+    path = Path(problem, first * size, (fixed or 0) * size, quick=momentum)
     lows = [np.empty_like(x) for _ in terms]
     move, t = np.zeros_like(x) if momentum else None, 1.0
     while True:

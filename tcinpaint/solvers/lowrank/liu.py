@@ -62,7 +62,7 @@ class FaLRTC(WeightedModes):
         unfoldings, weights = self.model(problem.shape)
         x = problem.start()
         size = float(np.linalg.norm(x)) or 1.0
-        path = Path(problem, 0.02 * size, (self.smoothing or 0) * size, patience=20)
+        path = Path(problem, 0.02 * size, (self.smoothing or 0) * size, quick=True)
         mu = path.threshold
         lows = [np.empty_like(x) for _ in unfoldings]
 

@@ -50,7 +50,7 @@ class SALM(WeightedModes):
         assert self.slow is not None and self.threshold is not None
         slow = self.slow
 
-        def schedule(gap: float, change: float) -> float:
+        def schedule(gap: float, change: float, _: float) -> float:
             # A slow change alone stays slow once β has grown, and β would run away.
             return self.growth if change <= min(slow, 0.3 * gap) else 1.0
 
@@ -97,7 +97,8 @@ class ADMTR(ByAdmm, WeightedModes):
             sides = np.sqrt([u.sides for u in self.model(problem.shape)[0]]).sum(1).mean()
             largest = self.noise / problem.units[1] * problem.known_share**0.5 * float(sides)
             near = _Near(problem, largest / 4, exact=False)
-        for step in admm(near, self.terms(problem), self.threshold, self.relaxation, self.schedule):
+        terms = self.terms(problem)
+        for step in admm(near, terms, self.threshold, self.relaxation, self.schedule()):
             yield step
             if near.exact:
                 near.slack /= 2

@@ -45,8 +45,8 @@ class Stacked(Penalised):
         return replace(self, plane=self.plane or default)
 
     def opening(self, problem: Problem) -> float:
-        """With few entries known, a low threshold lets ρ run away before the gaps have filled."""
-        return max(super().opening(problem), round(min(0.005 / problem.known_share, 0.05), 3))
+        """The fewer entries are known, the further the first steps must carry."""
+        return max(super().opening(problem), round(min(0.006 / problem.known_share, 0.04), 3))
 
     def stack(self, problem: Problem) -> Stack:
         assert self.plane is not None
