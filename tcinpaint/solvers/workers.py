@@ -6,13 +6,18 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from math import prod
+from pathlib import Path
 from typing import Any
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def usable_cores() -> int:
+    """The cores that this process may use, under its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no container, or "max"
+        return cores or 1
+    return min(cores or 1, -(-quota // period))
 
 
 def chunks(shape: tuple[int, ...], entries: int = 2**16) -> list[slice]:
@@ -47,7 +52,7 @@ class Workers:
 @contextmanager
 def start_workers(count: int | None) -> Iterator[Workers]:
     """Threads of our own, with BLAS held to one: a second BLAS thread gains nothing on `eigh`."""
-    workers = Workers(count or available_cores())
+    workers = Workers(count or usable_cores())
     try:
         with _single_threaded_blas:
             yield workers

@@ -5,7 +5,7 @@ only in their terms, their constraint and their schedule for ρ.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,38 +13,11 @@ import numpy as np
 
 from tcinpaint.layout import Array
 from tcinpaint.solvers.base import Step
+from tcinpaint.solvers.lowrank.penalty import Balance, Schedule
 from tcinpaint.solvers.lowrank.terms import Penalised, Term
 from tcinpaint.solvers.parameters import parameter
 from tcinpaint.solvers.problem import Problem
 from tcinpaint.solvers.workers import Workers, chunks
-
-# The factor for ρ, given the estimate's distance from its low-rank copies and its last move (both
-# for one entry), and the threshold as a share of the norm.
-Schedule = Callable[[float, float, float], float]
-
-_BALANCED = 0.55, 1.5  # the move over the distance, where convergence is quickest
-_HIGHEST_THRESHOLD = 0.08
-
-
-class Balance:
-    """Keep the move and the distance in step.
-
-    Gaps fill at a speed proportional to the threshold, so a wide hole needs a high one: ρ may fall
-    at first. Once it has begun to rise it only rises, which keeps ADMM convergent.
-    """
-
-    def __init__(self) -> None:
-        self._steps, self._rising = 0, False
-
-    def __call__(self, gap: float, change: float, threshold: float) -> float:
-        self._steps += 1
-        low, high = (bound * gap for bound in _BALANCED)
-        if change < low and self._steps > 2:  # the first steps only build up the duals
-            self._rising |= self._steps > 4
-            return low / max(change, low / 2)
-        if change > high and not self._rising:
-            return min(max(high / change, 0.5, threshold / _HIGHEST_THRESHOLD), 1.0)
-        return 1.0
 
 
 @dataclass(eq=False)
@@ -160,8 +133,9 @@ class ByAdmm(Penalised):
 
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
         threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
-        return admm(Known(problem, start), terms, threshold, self.relaxation, self.schedule())
+        schedule = self.schedule(problem)
+        return admm(Known(problem, start), terms, threshold, self.relaxation, schedule)
 
-    def schedule(self) -> Schedule:
+    def schedule(self, problem: Problem) -> Schedule:
         growth = self.growth
-        return Balance() if growth is None else lambda *_: growth
+        return Balance(problem.dtype) if growth is None else lambda *_: growth

@@ -11,6 +11,7 @@ from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.base import Step
 from tcinpaint.solvers.lowrank import sources
 from tcinpaint.solvers.lowrank.admm import ByAdmm, Constraint, Known, admm, first_threshold
+from tcinpaint.solvers.lowrank.penalty import Stall
 from tcinpaint.solvers.lowrank.terms import WeightedModes, nuclear_terms, opening_threshold
 from tcinpaint.solvers.parameters import parameter
 from tcinpaint.solvers.problem import Problem
@@ -48,11 +49,12 @@ class SALM(WeightedModes):
     def run(self, constraint: Constraint) -> Iterator[Step]:
         """Algorithm 2."""
         assert self.slow is not None and self.threshold is not None
-        slow = self.slow
+        slow, stalled = self.slow, Stall(constraint.x.dtype)
 
-        def schedule(gap: float, change: float, _: float) -> float:
+        def schedule(gap: float, change: float, threshold: float) -> float:
             # A slow change alone stays slow once β has grown, and β would run away.
-            return self.growth if change <= min(slow, 0.3 * gap) else 1.0
+            due = stalled(change, threshold) or change <= min(slow, 0.3 * gap)
+            return self.growth if due else 1.0
 
         terms = nuclear_terms(*self.model(constraint.x.shape))
         return admm(constraint, terms, self.threshold, 1.0, schedule)
@@ -98,7 +100,7 @@ class ADMTR(ByAdmm, WeightedModes):
             largest = self.noise / problem.units[1] * problem.known_share**0.5 * float(sides)
             near = _Near(problem, largest / 4, exact=False)
         terms = self.terms(problem)
-        for step in admm(near, terms, self.threshold, self.relaxation, self.schedule()):
+        for step in admm(near, terms, self.threshold, self.relaxation, self.schedule(problem)):
             yield step
             if near.exact:
                 near.slack /= 2

@@ -7,7 +7,6 @@ estimate, and solves the convex problem min ‖X‖* − tr(A X Bᵀ).
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -28,7 +27,6 @@ from tcinpaint.solvers.problem import Problem
 _TRUNCATIONS = (1, 3, 6, 10, 15, 22, 30)
 _TRIAL_ENTRIES = 500_000
 _MOST_ROUNDS = 50
-_LONGEST_ROUND = 500  # iterations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +83,7 @@ class Truncated(Stacked):
             length = 0.01 * x.size**0.5  # any will do; a likely threshold keeps single precision
             self.lifted(problem, polar(truncation))(x, length, pull := np.empty_like(x))
             terms = [lambda y, at, out: plain(y + (at / length) * pull, at, out)]
-        for step in islice(self.run(problem, terms, x), _LONGEST_ROUND):
+        for step in self.run(problem, terms, x):
             yield step
             if step.residual <= problem.tol:
                 return

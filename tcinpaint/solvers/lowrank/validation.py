@@ -3,12 +3,16 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from tcinpaint.layout import Array, Mask
+from tcinpaint.layout import Array
 from tcinpaint.solvers.base import Step
+from tcinpaint.solvers.holdout import holdout_mask
 from tcinpaint.solvers.problem import Problem
+
+_LONGEST_RUN = 300  # iterations
 
 
 class Trial:
@@ -16,7 +20,7 @@ class Trial:
 
     def __init__(self, problem: Problem) -> None:
         now = time.perf_counter()
-        self._held = _like_the_gaps(problem.missing)
+        self._held = holdout_mask(problem.missing, 0.05)
         self.problem = replace(
             problem,
             missing=problem.missing | self._held,
@@ -33,7 +37,7 @@ class Trial:
         self.is_record = False
         if self._lowest < self.problem.tol:  # better fills can't be told apart
             return False
-        for step in steps:
+        for step in islice(steps, _LONGEST_RUN):
             if time.perf_counter() > self.problem.deadline:
                 return False
             estimate = step.estimate
@@ -44,26 +48,3 @@ class Trial:
         if self.is_record:
             self.best, self._lowest = estimate, error
         return error < factor * lowest
-
-
-def _like_the_gaps(missing: Mask) -> Mask:
-    """The gaps, moved: holes for holes and whole pixels for pixels, on 5% of the known entries.
-
-    Where they cover more, they are kept only in some blocks of a coarse grid.
-    """
-    axes = [axis for axis, side in enumerate(missing.shape) if side > 4]
-    held = np.roll(missing, [int(missing.shape[axis] * 0.381) for axis in axes], axes) & ~missing
-    share = 0.05 * np.count_nonzero(~missing) / max(int(held.sum()), 1)
-    block = 1 if _scattered(missing, axes) else 16
-    grid = [-(-side // block) if side > 4 else 1 for side in missing.shape]
-    kept = np.random.default_rng(0).random(grid) < share
-    for axis in axes:
-        kept = kept.take(np.arange(missing.shape[axis]) // block, axis)
-    return held & kept
-
-
-def _scattered(missing: Mask, axes: list[int]) -> bool:
-    """Whether a gap says little about its neighbours."""
-    share = missing.mean()
-    chance = 2 * share * (1 - share)
-    return all(np.diff(missing, axis=axis).mean() > 0.8 * chance for axis in axes)

@@ -1,0 +1,59 @@
+"""How ADMM's penalty ρ follows the residuals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+# The factor for ρ, given the estimate's distance from its low-rank copies and its last move (both
+# for one entry), and the threshold as a share of the norm.
+Schedule = Callable[[float, float, float], float]
+
+_BALANCED = 0.55, 1.5  # the move over the distance, where convergence is quickest
+_HIGHEST_THRESHOLD = 0.08
+_CRAWL = 1e-5
+
+
+class Stall:
+    """Tells when only a rising penalty will end the solve."""
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self._rounding = 100 * float(np.finfo(dtype).eps)
+        self._changes: list[float] = []
+        self._crawling = False
+
+    def __call__(self, change: float, threshold: float) -> bool:
+        self._changes.append(change)
+        # Data that is not of low rank ends in a crawl, through digits that mean nothing.
+        self._crawling |= change < _CRAWL and self._above(0.7, steps_ago=20)
+        # A move that is only a Gram matrix's rounding stays until the threshold leaves it behind.
+        rounding = change < self._rounding / max(threshold, 0.01)
+        return self._crawling or (rounding and self._above(0.85, steps_ago=5))
+
+    def _above(self, factor: float, steps_ago: int) -> bool:
+        changes = self._changes
+        return len(changes) > steps_ago and changes[-1] > factor * changes[-1 - steps_ago]
+
+
+class Balance:
+    """Keep the move and the distance in step.
+
+    Gaps fill at a speed proportional to the threshold, so a wide hole needs a high one: ρ may fall
+    at first. Once it has begun to rise it only rises, which keeps it from swinging.
+    """
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self._stalled = Stall(dtype)
+        self._steps, self._rising = 0, False
+
+    def __call__(self, gap: float, change: float, threshold: float) -> float:
+        self._steps += 1
+        if self._stalled(change, threshold):
+            self._rising = True
+            return 1.5
+        low, high = (bound * gap for bound in _BALANCED)
+        if change < low and self._steps > 2:  # the first steps only build up the duals
+            self._rising |= self._steps > 4
+            return low / max(change, low / 2)
+        if change > high and not self._rising:
+            return min(max(high / change, 0.5, threshold / _HIGHEST_THRESHOLD), 1.0)
+        return 1.0
