@@ -24,12 +24,13 @@ class Stall:
     def __call__(self, change: float, threshold: float) -> bool:
         self._changes.append(change)
         # Data that is not of low rank ends in a crawl, through digits that mean nothing.
-        self._crawling |= change < _CRAWL and self._above(0.7, steps_ago=20)
+        self._crawling |= change < _CRAWL and self.above(0.7, steps_ago=20)
         # A move that is only a Gram matrix's rounding stays until the threshold leaves it behind.
         rounding = change < self._rounding / max(threshold, 0.01)
-        return self._crawling or (rounding and self._above(0.85, steps_ago=5))
+        return self._crawling or (rounding and self.above(0.85, steps_ago=5))
 
-    def _above(self, factor: float, steps_ago: int) -> bool:
+    def above(self, factor: float, steps_ago: int) -> bool:
+        """Whether the last move is over `factor` times an earlier one."""
         changes = self._changes
         return len(changes) > steps_ago and changes[-1] > factor * changes[-1 - steps_ago]
 
@@ -38,18 +39,21 @@ class Balance:
     """Keep the move and the distance in step.
 
     Gaps fill at a speed proportional to the threshold, so a wide hole needs a high one: ρ may fall
-    at first. Once it has begun to rise it only rises, which keeps it from swinging.
+    at first. Once it has begun to rise, it turns back only where it has clearly overshot, and only
+    a few times, which keeps it from swinging.
     """
 
     def __init__(self, dtype: np.dtype) -> None:
         self._stalled = Stall(dtype)
-        self._steps, self._rising = 0, False
+        self._steps, self._rising, self._turns = 0, False, 3
 
     def __call__(self, gap: float, change: float, threshold: float) -> float:
         self._steps += 1
         if self._stalled(change, threshold):
-            self._rising = True
+            self._rising, self._turns = True, 0
             return 1.5
+        if self._rising and self._turns and change > 2 * gap and self._stalled.above(0.9, 10):
+            self._rising, self._turns = False, self._turns - 1
         low, high = (bound * gap for bound in _BALANCED)
         if change < low and self._steps > 2:  # the first steps only build up the duals
             self._rising |= self._steps > 4

@@ -21,7 +21,7 @@ class Component:
         self.unfolding = unfolding = unfolding.wide()
         self.gain = gain  # the size of an atom whose latent norm is 1
         height, width = unfolding.sides
-        self.pattern = Pattern(unfolding, positions, dtype)
+        self.pattern = Pattern(unfolding, positions)
         self.u, self.v = np.zeros((height, 0), dtype), np.zeros((width, 0), dtype)
         self.s = np.zeros(0, dtype)
         self.rng, self.curvature = rng, self.pattern.share
@@ -71,7 +71,7 @@ class Component:
         pattern = self.pattern
         misfit, counts = pattern.sorted(residual), pattern.order < fitted
         for _ in range(_CORE_STEPS):  # projected gradient, with a search for the step
-            descent = left.T @ pattern.times(misfit * counts, right)
+            descent = left.T @ (pattern.matrix(misfit * counts) @ right)
             self.curvature = max(self.curvature * 0.8, self.pattern.share / 2)
             while True:
                 u, s, vt = np.linalg.svd(core + descent / self.curvature, full_matrices=False)

@@ -50,9 +50,11 @@ class FrankWolfe(Solver):
         return 12 + 7 * len(self.model(shape))
 
     def unreached(self, problem: Problem) -> int:
-        """An entry is reached if any component has something known in its row and its column."""
-        lost = (problem.empty_slices([u.rows, u.columns]) for u, _ in self.model(problem.shape))
-        return problem.count(reduce(np.logical_and, lost))
+        """A component adds nothing to its empty rows and columns. The others make up for a short
+        one, such as a pixel's colours, but not for a whole slice."""
+        unfoldings = [u.wide() for u, _ in self.model(problem.shape)]
+        short = reduce(np.logical_and, (problem.empty_slices([u.columns]) for u in unfoldings))
+        return problem.count(short | problem.empty_slices(u.rows for u in unfoldings))
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         fit = Fit(problem, self.model(problem.shape), hold=self.beta is None)

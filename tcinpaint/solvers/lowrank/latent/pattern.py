@@ -17,7 +17,7 @@ _BAND = 2**18  # entries
 class Pattern:
     """Values are in the matrix's own order, row by row, except where said."""
 
-    def __init__(self, unfolding: Unfolding, positions: Array, dtype: np.dtype) -> None:
+    def __init__(self, unfolding: Unfolding, positions: Array) -> None:
         self.sides = height, width = unfolding.sides
         self.rows = _index(positions, unfolding.shape, unfolding.rows)
         self.columns = _index(positions, unfolding.shape, unfolding.columns)
@@ -42,10 +42,6 @@ class Pattern:
     def matrix(self, values: Array) -> csr_array:
         starts = self._starts.astype(self._indices.dtype)
         return csr_array((values, self._indices, starts), self.sides)
-
-    def times(self, values: Array, right: Array) -> Array:
-        """The matrix of these values, times `right`."""
-        return self.matrix(values) @ right
 
     def sample(self, left: Array, right: Array) -> Array:
         """The known entries of left rightᵀ."""
