@@ -52,7 +52,44 @@ def test_ignores_the_values_under_the_mask(method):
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_scales_with_the_data(method, factor):
     scaled = fill(method, TRUTH * np.float32(factor)).filled
-    assert rse(scaled / np.float32(factor), reference(method)) < 2e-3
+    # Greedy steps amplify the rounding of the product, though not up to the method's own error.
+    bound = rse(reference(method), TRUTH) / 4 if method == "ltrnnfw" else 2e-3
+    assert rse(scaled / np.float32(factor), reference(method)) < bound
+
+
+def test_scales_exactly_where_scaling_does_not_round(method):
+    np.testing.assert_array_equal(fill(method, TRUTH * 2**20).filled, reference(method) * 2**20)
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape", "dtype"),
+    [
+        ("photo", (37, 29), np.uint8),
+        ("photo", (29, 23, 3), np.uint8),
+        ("video", (6, 19, 17, 3), np.uint8),
+        ("volume", (13, 11, 9), np.int16),
+        ("volume", (8, 7, 6, 5), np.uint16),
+    ],
+)
+def test_fills_every_kind_of_data_with_no_parameters(method, kind, shape, dtype):
+    truth = waves(shape)
+    truth = np.rint(20 + 200 * (truth - truth.min()) / np.ptp(truth)).astype(dtype)
+    missing = hide(shape, 0.3)
+    try:
+        result = tcinpaint.complete(truth * ~missing, missing, method=method, kind=kind)
+    except tcinpaint.UsageError as refusal:
+        assert method in ("flow", "bands", "spectral", "exemplar"), refusal
+        return
+    flat = np.where(missing, truth[~missing].mean(), truth)
+    assert result.status == "converged"
+    assert rse(result.filled, truth) < 0.6 * rse(flat, truth)
+
+
+def test_recovers_a_lost_slice_or_says_that_it_cannot(method):
+    missing = hide(TRUTH.shape, 0.1)
+    missing[11] = True
+    result = fill(method, TRUTH, missing)
+    assert result.warnings or rse(result.filled[11], TRUTH[11]) < 0.3
 
 
 @pytest.mark.parametrize("value", [0, 7])

@@ -62,3 +62,25 @@ def test_colour_is_not_unfolded_by_default():
     truth = tucker((20, 20, 3), 2)
     result = tcinpaint.complete(truth, hide(truth.shape, 0.3), method="halrtc", max_iter=1)
     assert result.parameters["weights"] == (1, 1, 0)
+
+
+@pytest.mark.parametrize("method", ["silrtc", "falrtc", "halrtc", "tnn"])
+def test_a_wide_hole_in_bytes_is_filled_as_by_a_slow_exact_solve(method):
+    from skimage.data import coffee
+
+    truth = coffee()[:256:2, :320:2]
+    missing = np.zeros(truth.shape[:2], bool)
+    missing[40:64, 60:84] = missing[90:114, 20:44] = True
+    slow = {"method": "tnn" if method == "tnn" else "halrtc", "threshold": 0.2, "growth": 1.03}
+    exact = tcinpaint.complete(truth, missing, tol=2e-4, **slow).filled
+    filled = tcinpaint.complete(truth, missing, method=method).filled
+    assert rse(filled[missing], exact[missing]) < 0.15 * rse(exact[missing], truth[missing])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("method", ["halrtc", "salm", "tnn"])
+def test_converges_on_floats_that_are_not_of_low_rank(method, dtype):
+    from skimage.data import camera
+
+    data = camera()[100:180:2, 200:280].reshape(40, 10, 8).astype(dtype)
+    assert tcinpaint.complete(data, hide(data.shape, 0.8), method=method).status == "converged"

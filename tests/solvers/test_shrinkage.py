@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tcinpaint.algebra import eigen
 from tcinpaint.algebra.shrinkage import shrink, singular_values
 from tcinpaint.algebra.unfolding import Unfolding
 
@@ -19,11 +20,11 @@ def unfoldings(draw):
     return Unfolding(shape, tuple(axes[: draw(st.integers(1, len(shape) - 1))]))
 
 
-@given(unfoldings(), st.floats(0.01, 1.2), st.sampled_from(["f4", "f8", "c16"]))
+@given(unfoldings(), st.floats(0.01, 1.2), st.sampled_from(["f4", "f8", "c8", "c16"]))
 def test_matches_a_full_svd(unfolding, share, dtype):
     rng = np.random.default_rng(0)
     tensor = rng.normal(size=unfolding.shape).astype(dtype)
-    if dtype == "c16":
+    if dtype[0] == "c":
         tensor += 1j * rng.normal(size=unfolding.shape)
     count = len(unfolding.rows)
 
@@ -33,7 +34,7 @@ def test_matches_a_full_svd(unfolding, share, dtype):
     values = np.linalg.svd(flatten(tensor), compute_uv=False)
     out = np.empty_like(tensor)
     shrink(tensor, unfolding, share * values[0], out)
-    close = values[0] * (1e-5 if dtype == "f4" else 1e-11)
+    close = values[0] * (1e-5 if dtype in ("f4", "c8") else 1e-11)
     np.testing.assert_allclose(flatten(out), by_svd(flatten(tensor), share * values[0]), atol=close)
     np.testing.assert_allclose(singular_values(tensor, unfolding), values, atol=100 * close)
     np.testing.assert_array_equal(unfolding.fold(unfolding.unfold(tensor)), tensor)
@@ -49,3 +50,17 @@ def test_stays_exact_where_a_gram_matrix_is_not(dtype, threshold, close):
     out = np.empty_like(matrix)
     shrink(matrix, Unfolding(matrix.shape, (0,)), threshold, out)
     np.testing.assert_allclose(out, by_svd(matrix.astype(float), threshold), rtol=0, atol=close)
+
+
+@pytest.mark.parametrize("found", [True, False])
+@pytest.mark.parametrize("dtype", ["f4", "c8"])
+def test_single_precision_eigenvectors_with_or_without_numpys_lapack(dtype, found, monkeypatch):
+    if not found:
+        monkeypatch.setattr(eigen, "_routine", lambda code: None)
+    half = np.random.default_rng(0).normal(size=(9, 18)).astype("f4").view(dtype)
+    matrix = half @ half.conj().T
+    before = matrix.copy()
+    values, vectors = eigen.eigh(matrix)
+    np.testing.assert_array_equal(matrix, before)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(matrix), atol=1e-4)
+    np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-4)
