@@ -221,11 +221,8 @@ def yu2(options):
         yield method, shape, score, ours[0], storage, ours[1]
 
 
-TABLES = {
-    table.__name__.replace("_", "-"): table
-    for table in (liu2, liu4, liu5, liu5b, yang1, yang2, recover, hybrid3, hybrid4, xue2)
-    + (yu_planted, yu2)
-}
+ALL = liu2, liu4, liu5, liu5b, yang1, yang2, recover, hybrid3, hybrid4, xue2, yu_planted, yu2
+TABLES = {table.__name__.replace("_", "-"): table for table in ALL}
 
 
 def main():
