@@ -137,29 +137,27 @@ def volume():
 
 def seams():
     """The command splits these; the library call solves them whole."""
-    for kind, (truth, missing) in inputs.splittable(OPTIONS.scale).items():
+    for name, (kind, truth, missing, options) in inputs.splittable().items():
         np.save("data.npy", truth)
         np.save("mask.npy", missing)
-        record = fill(f"data.npy --mask mask.npy --kind {kind} -o split.npy").record
-        effort = (
-            OPTIONS.fill[OPTIONS.fill.index("--effort") + 1]
-            if "--effort" in OPTIONS.fill
-            else "normal"
-        )
-        whole = tcinpaint.complete(
-            truth, missing, method=record["method"], kind=kind, effort=effort
-        )
+        record = fill(f"data.npy --mask mask.npy --kind {kind} -o split.npy {options}").record
+        whole = tcinpaint.complete(truth, missing, method=record["method"], kind=kind)
         errors = [(f.astype(np.float32) - truth) ** 2 for f in (np.load("split.npy"), whole.filled)]
-        loss = 10 * np.log10(errors[0].mean() / errors[1].mean())
-        show(f"{kind}: pieces", record["pieces"], least=2)
-        show(f"{kind}: dB lost against the whole", loss, most=0.15)
-        # A seam is a row, column or frame that errs more than it does in the whole solve.
+        show(f"{name}: pieces", record["pieces"], least=2)
+        show("  dB lost against the whole", decibels(errors[0].sum() / errors[1].sum()), most=0.15)
         for axis in range(missing.ndim):
-            ours, theirs = (
-                np.moveaxis(e, axis, 0).reshape(e.shape[axis], -1).mean(1) for e in errors
-            )
-            worst = (ours / np.maximum(theirs, theirs.mean())).max()
-            show(f"{kind}: worst slice of axis {axis}, dB lost", 10 * np.log10(worst), most=1.5)
+            ours, theirs = (np.moveaxis(e, axis, 0).reshape(e.shape[axis], -1) for e in errors)
+            show(f"  worst slice of axis {axis}, dB lost", worst_slice(ours, theirs), most=1.5)
+
+
+def worst_slice(ours, theirs):
+    """A seam is a row, column or frame that errs more than it does in the whole solve."""
+    ours, theirs = ours.sum(axis=1), theirs.sum(axis=1)
+    return decibels((ours / np.maximum(theirs, theirs.mean())).max())
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
 
 
 def split_job():
@@ -243,6 +241,15 @@ def resume():
     show("entries that differ", differences("straight.npy", "again.npy"), most=0)
 
 
+def warm_up():
+    """Kernels are compiled once, and not timed."""
+    inputs.scratched_photo("photo.png", "mask.png", 0.02)
+    np.save("clip.npy", np.stack([*inputs.moving_frames(6, 64, 64)]))
+    inputs.holed_volume("cube.npy", 24)
+    for line in ("photo.png --mask mask.png", "clip.npy --box 20,20,20,20", "cube.npy"):
+        fill(line)
+
+
 CHECKS = {check.__name__: check for check in (photo, clip, volume, seams, jobs, cluster, resume)}
 MISSED = []
 
@@ -255,10 +262,10 @@ if __name__ == "__main__":
     OPTIONS = parser.parse_args(sys.argv[1:ours], argparse.Namespace(fill=sys.argv[ours + 1 :]))
     if unknown := set(OPTIONS.checks) - set(CHECKS):
         parser.error(f"no such check: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        warm_up()
     for name in OPTIONS.checks:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             print(name, flush=True)
-            inputs.scratched_photo("warm.png", "warm_mask.png", 0.02)
-            fill("warm.png --mask warm_mask.png")  # kernels are compiled once, and not timed
             CHECKS[name]()
     sys.exit(f"missed: {'; '.join(MISSED)}" if MISSED else 0)

@@ -161,9 +161,8 @@ class _Similarity:
                     count = (block.shape[1] - _MARGIN) * (block.shape[2] - _MARGIN) * planes
                     self._total, self._count = self._total + count, self._count + count
                     continue
-                values = _ssim_values(
-                    *np.moveaxis(block, 3, 1).astype(np.float64, order="C") / self._peak
-                )
+                block = np.moveaxis(block, 3, 1).astype(np.float64, order="C")
+                values = _ssim_values(*block / self._peak)
                 self._total += float(values.sum())
                 self._count += values.size
 

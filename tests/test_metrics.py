@@ -85,3 +85,14 @@ def test_undefined_scores_are_none():
     assert {scores.psnr, scores.psnr_missing, scores.ssim, scores.rse, scores.nrmse} == {None}
     assert score("photo", zeros + 1, zeros).ssim is None  # a side under 11
     assert score("photo", zeros + np.nan, zeros + 1).psnr is None
+
+
+def test_frames_larger_than_a_chunk_are_scored_in_full():
+    rng = np.random.default_rng(0)
+    result, truth = rng.integers(0, 256, (2, 2, 150, 160, 3), np.uint8)
+    missing = np.broadcast_to(rng.random((1, 150, 160, 1)) < 0.2, truth.shape)
+    scorer = Scorer(255, None)
+    scorer.add(result, truth, missing)
+    squares, scores = (result.astype(float) - truth) ** 2, scorer.scores()
+    assert scores.psnr == pytest.approx(10 * np.log10(255**2 / squares.mean()))
+    assert scores.psnr_missing == pytest.approx(10 * np.log10(255**2 / squares[missing].mean()))

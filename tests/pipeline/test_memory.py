@@ -41,6 +41,15 @@ def test_two_gigabytes_are_planned_into_one_in_pieces_of_a_useful_size(shape):
     assert math.prod(found.split.core) > 300_000
 
 
+@pytest.mark.parametrize("method", ["halrtc", "auto"])
+def test_pieces_grow_with_the_limit_and_always_fit_it(method):
+    layout = Layout("volume", (200, 1600, 1600), np.dtype(np.float32))
+    for limit in range(700 << 20, 2 * GIGA, 64 << 20):
+        found = memory.plan_memory(layout, Method(method), 0, limit)
+        assert found.need(1) + memory.PROGRAM_BYTES <= limit
+        assert min(found.split.core[1:]) >= (100 if limit >= GIGA else 16)
+
+
 def test_what_cannot_fit_is_refused_with_the_way_out():
     with pytest.raises(TcinpaintError, match=r"at least [\d.]+G .* 1G\. Raise --memory-limit"):
         plan((4, 16000, 8000), GIGA)

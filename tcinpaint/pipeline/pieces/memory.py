@@ -15,6 +15,7 @@ from tcinpaint.solvers import driver, registry
 
 PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's chunks
 _SHORTEST_CORE = 8
+_SECOND_PIECE = 1.2  # two pieces at once are about this much faster than two threads on one
 
 
 def format_size(count: int) -> str:
@@ -78,34 +79,32 @@ class Budget:
 
 
 def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Plan:
-    """The preferred split if it fits, else the largest that does.
+    """The preferred split if it fits, else the one with least overlap among those that do.
 
     The number of jobs plays no part, since it must not change the result.
     """
     local = registry.lookup(method.name).local
-    first = plan = _cost(_preferred(layout, method, local), layout, method, resident)
+    first = _cost(_preferred(layout, method, local), layout, method, resident)
     budget = limit - PROGRAM_BYTES
     if first.need(1) <= budget:
         return first
     # An explicit high-order shape describes the whole array, so it can't be split.
-    while not (method.reshape or "").replace("x", "").isdigit():
-        options = [_cost(s, layout, method, resident) for s in _smaller(plan.split, layout, local)]
-        if not options:
-            break
-        smaller = min(options, key=lambda option: _cost_per_gain(plan, option, layout))
-        # A local method leaves room for a second core, as long as that costs it no context.
-        if plan.need(1) <= budget and smaller.split.overlap != plan.split.overlap:
-            break
-        plan = smaller
-        if plan.need(2 if local else 1) <= budget:
-            break
-    if plan.need(1) > budget:
-        least = format_size(min(plan.need(1), first.need(1)) + PROGRAM_BYTES)
+    divisible = not (method.reshape or "").replace("x", "").isdigit()
+    splits = _smaller_splits(first.split, layout.grid, local) if divisible else ()
+    plans = [_cost(split, layout, method, resident) for split in splits]
+    if not (fitting := [plan for plan in plans if plan.need(1) <= budget]):
+        least = format_size(min(plan.need(1) for plan in (first, *plans)) + PROGRAM_BYTES)
         advice = "convert it to .npy, which is read in pieces" if resident > budget else "crop it"
         raise TcinpaintError(
             f"filling it needs at least {least} of memory, and the limit is {format_size(limit)}. "
             f"Raise --memory-limit, or {advice}."
         )
+
+    def merit(plan: Plan) -> float:
+        pair = local and plan.need(2) <= budget
+        return _inner_share(plan.split, first.split, layout.grid) * (_SECOND_PIECE if pair else 1)
+
+    plan = max(fitting, key=merit)
     if local:
         return plan
     warning = (
@@ -127,25 +126,38 @@ def _preferred(layout: Layout, method: Method, local: bool) -> Split:
     return replace(split, core=grid, crop=False) if split.is_whole(grid) else split
 
 
-def _smaller(split: Split, layout: Layout, local: bool) -> Iterator[Split]:
-    """Each way of shortening one axis of the pieces."""
-    for axis, side in enumerate(layout.grid):
-        shorter = min(split.core[axis], side) * 2 // 3
-        if shorter >= _SHORTEST_CORE:
-            overlap = min(split.overlap[axis] or side, shorter // 4) if local else shorter // 8 + 1
-            yield replace(
-                split,
-                core=(*split.core[:axis], shorter, *split.core[axis + 1 :]),
-                overlap=(*split.overlap[:axis], overlap, *split.overlap[axis + 1 :]),
-                crop=local,
-            )
+def _smaller_splits(split: Split, grid: tuple[int, ...], local: bool) -> Iterator[Split]:
+    """Every length of axis 0, which sets the rows held, with every size of the other axes."""
+    windows: Split | None = split
+    while windows:
+        tiles: Split | None = windows
+        while tiles:
+            yield tiles
+            longest = max(range(1, len(grid)), key=list(map(min, tiles.core, grid)).__getitem__)
+            tiles = _shortened(tiles, longest, grid[longest], local)
+        windows = _shortened(windows, 0, grid[0], local)
 
 
-def _cost_per_gain(plan: Plan, option: Plan, layout: Layout) -> float:
-    """Prefer the cut that saves most memory, and among like savings that of the longest axis."""
-    saved = max(plan.need(2) - option.need(2), 1)
-    axis = next(k for k, side in enumerate(option.split.core) if side != plan.split.core[k])
-    return 1 / (saved * min(plan.split.core[axis], layout.grid[axis]))
+def _shortened(split: Split, axis: int, side: int, local: bool) -> Split | None:
+    shorter = min(split.core[axis], side) * 3 // 4
+    if shorter < _SHORTEST_CORE:
+        return None
+    overlap = min(split.overlap[axis] or side, shorter // 4) if local else shorter // 8 + 1
+    return replace(
+        split,
+        core=(*split.core[:axis], shorter, *split.core[axis + 1 :]),
+        overlap=(*split.overlap[:axis], overlap, *split.overlap[axis + 1 :]),
+        crop=local,
+    )
+
+
+def _inner_share(split: Split, wanted: Split, grid: tuple[int, ...]) -> float:
+    """How little of a piece is margin, if it had the context that its method wants."""
+    share = 1.0
+    for axis, (core, side) in enumerate(zip(split.core, grid, strict=True)):
+        if side > split.longest(axis):
+            share *= core / (core + 2 * (wanted.overlap[axis] or _SHORTEST_CORE))
+    return share
 
 
 def _cost(split: Split, layout: Layout, method: Method, resident: int) -> Plan:
@@ -153,7 +165,7 @@ def _cost(split: Split, layout: Layout, method: Method, resident: int) -> Plan:
     settings = method.keywords("effort", "tol", "reshape")
     solve = driver.footprint(shape, layout.dtype, layout.kind, **settings)
     entry, row = layout.dtype.itemsize, math.prod(layout.shape[1:])
-    ahead = 0 if split.is_whole(layout.grid) else split.core[0] // 4 + 2 * split.overlap[0]
+    ahead = 0 if split.is_whole(layout.grid) else 2 * split.overlap[0] + 2
     return Plan(
         split,
         whole=split.is_whole(layout.grid),
