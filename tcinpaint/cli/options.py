@@ -18,9 +18,9 @@ from tcinpaint.cli.values import PATH, Number, Parsed, parse_size
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import MaskSpec
-from tcinpaint.pipeline.machine import usable_cores
 from tcinpaint.pipeline.settings import Method, Reading, Resources, Scoring
 from tcinpaint.solvers import registry
+from tcinpaint.solvers.workers import usable_cores
 
 if TYPE_CHECKING:
     from tcinpaint.media import Encoding

@@ -1,19 +1,8 @@
-"""The cores and memory that this process can really have. Cheap to import."""
+"""The memory that this process can really have. Cheap to import."""
 
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, under its affinity and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # no container, or "max"
-        return cores or 1
-    return min(cores or 1, -(-quota // period))
 
 
 def available_memory() -> int:

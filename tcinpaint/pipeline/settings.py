@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tcinpaint.pipeline.machine import usable_cores
+from tcinpaint.solvers.workers import usable_cores
 
 if TYPE_CHECKING:
     from tcinpaint.layout import Kind
