@@ -20,58 +20,76 @@ from tcinpaint.solvers.lowrank.factors.search import probe
 from tcinpaint.solvers.lowrank.factors.solvers import Parafac, Tucker
 from tcinpaint.solvers.problem import Problem
 
-_ENTRIES = {"fast": 150_000, "normal": 300_000, "best": 1_000_000}  # in the part that is tried
+_ENTRIES = {"fast": 100_000, "normal": 200_000, "best": 1_000_000}  # in the part that is tried
 _ALIKE = 0.5  # neighbours this correlated make an axis one of space or time
+_HOPELESS = 1.5  # a probe that errs this many times as much as `smooth` is not followed up
 _FEW = 30  # known entries, below which a trial means nothing
 
 
+class _Trial:
+    """A typical part of the problem with more gaps, and each candidate's error in them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.part = part = _typical_part(problem)
+        self.held = holdout_mask(part.missing, min(0.1, 5000 / np.count_nonzero(~part.missing)))
+        missing, tol = part.missing | self.held, max(problem.tol, 1e-4)
+        self.problem = replace(part, missing=missing, effort="fast", tol=tol)
+        self.scale = replace(part, centred=False).units[1]
+        self.results: list[tuple[float, Solver]] = []  # the best first
+
+    def run(self, solver: Solver) -> None:
+        if self.results and time.perf_counter() > self.problem.deadline:
+            return
+        filled, truth = solve(solver, self.problem).filled[self.held], self.part.data[self.held]
+        misfit = filled.astype(np.float64) / self.scale - truth.astype(np.float64) / self.scale
+        self.results.append((float(np.sqrt(np.mean(misfit**2))) + 1e-30, solver))
+        self.results.sort(key=lambda result: result[0])
+
+    @property
+    def lowest(self) -> float:
+        return self.results[0][0]
+
+    def winner(self) -> Choice:
+        name, leads = registry.name_of(self.results[0][1]), {}
+        for error, solver in self.results[1:]:
+            if (rival := registry.name_of(solver)) not in (name, *leads):
+                leads[rival] = f"{rival} by {20 * np.log10(error / self.lowest):.1f} dB"
+        beaten = ", ".join(leads.values()) or "no rival in the time allowed"
+        return Choice(name, self.results[0][1], f"on held-out entries it beat {beaten}")
+
+
 def choose_by_trial(problem: Problem) -> Choice:
-    if problem.known_share * problem.data.size < _FEW:
+    if np.count_nonzero(~problem.missing) < _FEW:
         return Choice("smooth", Smooth(), "too few entries are known for a trial")
-    models: list[Solver] = []
-    for family in (Tucker, Parafac):
-        if family().unreached(problem) or (family is Parafac and problem.ndim < 3):
-            break
+    trial = _Trial(problem)
+    trial.run(Smooth())
+    alike = [_correlation(trial.part, axis) > _ALIKE for axis in range(problem.ndim)]
+    picture_like = sum(alike) >= 2 and problem.effort != "best"
+    # A tensor model says nothing about a slice of which nothing is known.
+    families = [] if Tucker().unreached(problem) else [Tucker, Parafac][: problem.ndim - 1]
+    for family in families:
         fit = probe(problem, family.family)
-        name = registry.name_of(family())
         if fit.error <= max(problem.tol / 4, 1e-7) and problem.data.dtype.kind == "f":
             rank = "×".join(map(str, fit.model.rank))
-            return Choice(name, family(), f"at rank {rank} it predicts held-out entries exactly")
-        models.append(family(max_rank=max(*fit.model.rank, 4) * 3 // 2))
-    part = _typical_part(problem)
-    held = holdout_mask(part.missing, min(0.1, 5000 / np.count_nonzero(~part.missing)))
-    trial = replace(part, missing=part.missing | held, effort="fast", tol=max(problem.tol, 1e-4))
-    results: list[tuple[float, Solver]] = []
-    for solver in _candidates(problem, part, models):
-        if not results or time.perf_counter() < problem.deadline:
-            misfit = solve(solver, trial).filled[held].astype(np.float64) - part.data[held]
-            results.append((float(np.linalg.norm(misfit / problem.units[1])) + 1e-30, solver))
-    results.sort(key=lambda result: result[0])
-    error, winner = results[0]
-    names = [registry.name_of(solver) for _, solver in results]
-    leads = {
-        name: f"{name} by {20 * np.log10(other / error):.1f} dB"
-        for name, (other, _) in reversed(list(zip(names, results, strict=True)))
-        if name != names[0]
-    }
-    beaten = ", ".join(reversed(leads.values())) or "no rival in the time allowed"
-    return Choice(names[0], winner, f"on held-out entries it beat {beaten}")
+            reason = f"at rank {rank} it predicts held-out entries exactly"
+            return Choice(registry.name_of(family()), family(), reason)
+        if picture_like and fit.error > _HOPELESS * trial.lowest:
+            break
+        trial.run(family(max_rank=max(*fit.model.rank, 4) * 3 // 2))
+    for solver in _local_candidates(problem.shape, alike):
+        trial.run(solver)
+    if families and not picture_like:
+        for name in ["halrtc", "tnn" if problem.ndim == 3 else "trnnm"][: problem.ndim - 1]:
+            trial.run(registry.build(name, {}))
+    return trial.winner()
 
 
-def _candidates(problem: Problem, part: Problem, models: list[Solver]) -> Iterator[Solver]:
-    alike = [_correlation(part, axis) > _ALIKE for axis in range(part.ndim)]
-    yield Smooth()
-    if any(alike) or not models:
+def _local_candidates(shape: tuple[int, ...], alike: list[bool]) -> Iterator[Solver]:
+    if any(alike):
         yield Patch()
-    for axis in {0, part.ndim - 1}:
-        others = [like for other, like in enumerate(alike) if other != axis]
-        if any(others) and 1 < problem.shape[axis] <= MOST_BANDS:
+    for axis in (len(shape) - 1, 0):
+        if any(alike[:axis] + alike[axis + 1 :]) and 1 < shape[axis] <= MOST_BANDS:
             yield Bands(axis=axis)
-    yield from models
-    if models and (sum(alike) < 2 or problem.effort == "best"):
-        yield registry.build("halrtc", {})
-        if part.ndim > 2:
-            yield registry.build("tnn" if part.ndim == 3 else "trnnm", {})
 
 
 def _correlation(problem: Problem, axis: int) -> float:
@@ -85,7 +103,7 @@ def _correlation(problem: Problem, axis: int) -> float:
 
 
 def _typical_part(problem: Problem) -> Problem:
-    """A box around the gaps' median place, with any axis of bands kept long."""
+    """A box around the gaps' median place."""
     sides = list(problem.shape)
     while prod(sides) > _ENTRIES[problem.effort]:
         longest = int(np.argmax(sides))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Self
 
 import numpy as np
@@ -46,6 +47,8 @@ class Bands(LocalSolver):
 
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
         rounds, steps = by_effort(effort, (5, 6), (12, 8), (24, 10))
+        # With most entries known, the first covariances are already near the truth.
+        rounds = max(ceil(rounds * min(4 * canvas.missing.mean(), 1)), 2)
         return [Stage(rounds + 2, lambda canvas: _validated(canvas, rounds, steps))]
 
 
@@ -66,12 +69,14 @@ def _validated(canvas: Canvas, rounds: int, steps: int) -> Rounds:
     yield 1.0
     lowest, best = np.inf, _RIDGE[0]
     for ridge, moved in zip(np.geomspace(*_RIDGE, rounds), trial_rounds(), strict=True):
-        error = float(np.linalg.norm(trial.x[held] - truth))
-        if error > 1.003 * lowest:
+        error = float(np.linalg.norm(trial.x[held] - truth)) + 1e-20
+        gain = 1 - error / lowest
+        if gain > 0:
+            lowest, best = error, ridge
+            keep()
+            yield moved
+        if gain < 0.03 / rounds:
             break
-        lowest, best = min(error, lowest), ridge
-        keep()
-        yield moved
     trial = replace(canvas, x=canvas.x - means)
     (moved,) = reweighted(lambda view: [BandGradients(view)], 1, 2 * steps, (best, best)).run(trial)
     keep()

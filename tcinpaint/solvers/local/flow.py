@@ -44,9 +44,7 @@ class Flow(LocalSolver):
         sides = (4, 5, 5) if canvas.whole_sites else (3, 4, 4)
         if canvas.scattered:
             # Motion can be seen only once each frame has been filled on its own merits.
-            first = classes(
-                (3, 6, 6) if canvas.whole_sites else sides, (2, 3, 3), 4, (0.02, 0.003), 6
-            )
+            first = classes((3, 6, 6) if canvas.whole_sites else sides, (2, 3, 3), 4, (0.02, 0.003))
             stages = [smooth_start(time_weight=0.5), grey(first)]
         else:
             start = smooth_start(time_weight=4, steps=by_effort(effort, 6, 20, 20))

@@ -8,7 +8,17 @@ import numpy as np
 from tcinpaint.layout import Mask
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.regions import grown
-from tcinpaint.solvers.local.core.schedule import Stage, at_half_size, in_grey, reweighted, within
+from tcinpaint.solvers.local.core.schedule import (
+    Rounds,
+    Stage,
+    at_half_size,
+    averaged,
+    chain,
+    in_grey,
+    in_strips,
+    reweighted,
+    within,
+)
 from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
 from tcinpaint.solvers.local.core.window import Window, fitting_sides
 from tcinpaint.solvers.local.penalties.classes import Classes
@@ -37,56 +47,104 @@ class Patch(LocalSolver):
         return _solid_stages(canvas, effort)
 
 
-def classes(sides: Sides, strides: Sides, rounds: int, ridge: Ridge, steps: int = 8) -> Stage:
-    return reweighted(
-        lambda canvas: [Classes(Window(canvas, sides), strides)], rounds, steps, ridge
-    )
-
-
-def neighbours(
-    sides: Sides, strides: Sides, reach: Sides, count: int, rounds: int, ridge: Ridge
-) -> Stage:
-    return reweighted(
-        lambda canvas: [Neighbours(Window(canvas, sides), strides, reach, count)], rounds, 6, ridge
-    )
-
-
 def picture_stages(canvas: Canvas, effort: Effort) -> list[Stage]:
-    """Holes first, at half size; then classes on the thin gaps, and neighbours on them all."""
+    """Holes first, at half size; then classes on the thin gaps, and neighbours on them all.
+
+    The numbers come from trials on photographs. Large patches find structure, and small ones
+    then fit detail.
+    """
     stages = [smooth_start()]
     if canvas.holes.any():
-        coarse = [
-            smooth_start(tension=2),
-            across_holes(effort),
-            classes((10, 10), (2, 2), 4, (0.05, 0.01), 10),
-            neighbours((10, 10), (4, 4), (24, 24), 100, by_effort(effort, 1, 3, 5), (0.02, 0.005)),
-        ]
-        stages.append(within(canvas.holes, in_grey(at_half_size(*coarse))))
+        sizes = by_effort(effort, [(32, 10)], [(32, 10)], [(24, 8), (32, 10), (48, 12)])
+        fills = averaged(*(_across_holes(block, side, effort) for block, side in sizes))
+        stages.append(within(canvas.holes, in_grey(at_half_size(smooth_start(tension=2), fills))))
     thin = canvas.damaged & ~canvas.holes
-    if not canvas.whole_sites:
-        rounds, stride = by_effort(effort, (4, 3), (12, 3), (16, 2))
-        stages.append(within(thin, classes((6, 6), (stride, stride), rounds, (0.03, 0.0004))))
-        if effort == "best":
-            stages.append(neighbours((6, 6), (5, 5), (16, 16), 120, 3, (0.001, 0.0003)))
-        return stages
-    grey = [within(thin, classes((8, 8), (3, 3), by_effort(effort, 4, 8, 12), (0.03, 0.001)))]
+    return stages + (_for_pixels if canvas.whole_sites else _for_entries)(canvas, thin, effort)
+
+
+def _across_holes(block: int, side: int, effort: Effort) -> Stage:
+    stages = [across_holes(block, effort), _classes(side, 2, 4, (0.05, 0.01), steps=10)]
+    rounds = by_effort(effort, 1, 3, 4)
+    return chain([*stages, _neighbours(side, 4, 24, 100, rounds, (0.02, 0.005), used=20)])
+
+
+def _for_pixels(canvas: Canvas, thin: Mask, effort: Effort) -> list[Stage]:
     if effort == "fast":
-        return [*stages, in_grey(*grey)]
-    grey.append(
-        neighbours((7, 7), (6, 6), (16, 16), 64, by_effort(effort, 0, 5, 10), (0.005, 0.0007))
+        return [in_grey(within(thin, _classes(8, 3, 4, (0.03, 0.002))))]
+    if effort == "normal":
+        # Thin lines gain more from each round than specks do, and cost less.
+        rounds = 3 if canvas.damaged.mean() > 0.3 else 5
+        grey = [
+            within(thin, _classes(8, 3, 8, (0.03, 0.001))),
+            _neighbours(7, 6, 16, 64, rounds, (0.005, 0.0007)),
+        ]
+        colour = _neighbours(4, 4, 8, 48, rounds // 2, (0.002, 0.002))
+    else:
+        grey = [
+            within(
+                thin,
+                _classes(12, 3, 8, (0.05, 0.003)),
+                _classes(9, 2, 8, (0.005, 0.001), count=96),
+                _classes(7, 2, 4, (0.001, 0.0003), count=192),
+            ),
+            _neighbours(9, 6, 32, 100, 4, (0.004, 0.001)),
+            _neighbours(6, 4, 20, 48, 4, (0.002, 0.0005)),
+        ]
+        colour = _neighbours(5, 4, 12, 80, 3, (0.002, 0.001))
+    return [in_grey(*grey), *([colour] if canvas.channels > 1 else [])]
+
+
+def _for_entries(canvas: Canvas, thin: Mask, effort: Effort) -> list[Stage]:
+    """Each colour has gaps of its own, so there is much to learn from the others."""
+    if effort != "best":
+        side, rounds = (7, 14) if canvas.missing.mean() > 0.7 else (6, 12)
+        return [within(thin, _classes(side, 3, 4 if effort == "fast" else rounds, (0.03, 0.0004)))]
+    return [
+        within(
+            thin,
+            _classes(8, 3, 8, (0.03, 0.002)),
+            _classes(6, 2, 10, (0.003, 0.0003), count=72, steps=10),
+        ),
+        _neighbours(6, 5, 16, 120, 3, (0.001, 0.0003)),
+        _neighbours(5, 4, 16, 90, 4, (0.0005, 0.0002)),
+    ]
+
+
+def classes(
+    sides: Sides, strides: Sides, rounds: int, ridge: Ridge, count: int = 24, steps: int = 6
+) -> Stage:
+    return reweighted(
+        lambda canvas: [Classes(Window(canvas, sides), strides, count)], rounds, steps, ridge
     )
-    stages.append(in_grey(*grey))
-    if canvas.channels > 1:
-        stages.append(neighbours((5, 5), (4, 4), (12, 12), 64, 2, (0.002, 0.002)))
-    return stages
+
+
+def _classes(
+    side: int, stride: int, rounds: int, ridge: Ridge, count: int = 24, steps: int = 8
+) -> Stage:
+    return classes((side, side), (stride, stride), rounds, ridge, count, steps)
+
+
+def _neighbours(
+    side: int, stride: int, reach: int, count: int, rounds: int, ridge: Ridge, used: int = 8
+) -> Stage:
+    def models(canvas: Canvas) -> list[Neighbours]:
+        window = Window(canvas, (side, side))
+        return [Neighbours(window, (stride, stride), (reach, reach), count, used)]
+
+    def run(canvas: Canvas) -> Rounds:
+        matrix = 4 * (side * side * canvas.channels) ** 2  # bytes, for each group
+        stage = in_strips(reweighted(models, rounds, 6, ridge), matrix / stride**2, reach + side)
+        return stage.run(canvas)
+
+    return Stage(rounds, run)
 
 
 def _solid_stages(canvas: Canvas, effort: Effort) -> list[Stage]:
     in_one_channel = canvas.whole_sites and canvas.channels <= 4
     sides = fitting_sides(canvas, 125 if in_one_channel else max(200 // canvas.channels, 4))
     strides = tuple((side + 1) // 2 for side in sides)
-    rounds = ceil(by_effort(effort, 3, 8, 16) * max(canvas.missing.mean(), 0.3))
-    stage = classes(sides, strides, rounds, (0.005, 0.0002), 6)
+    rounds = ceil(by_effort(effort, 3, 8, 16) * max(canvas.missing.mean(), 0.2))
+    stage = classes(sides, strides, rounds, (0.005, 0.0002))
     start = smooth_start(tension=0.1, time_weight=2)
     return [start, within(~_flat(canvas), in_grey(stage) if in_one_channel else stage)]
 

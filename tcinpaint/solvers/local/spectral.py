@@ -31,7 +31,7 @@ class Spectral(LocalSolver):
         stage = spectra(sides, hops, by_effort(effort, 3, 6, 10), (0.05, 0.001))
         stages = [smooth_start(), in_grey(stage) if canvas.whole_sites else stage]
         if len(sides) == 2 and canvas.holes.any():
-            stages.insert(1, within(canvas.holes, in_grey(at_half_size(across_holes(effort)))))
+            stages.insert(1, within(canvas.holes, in_grey(at_half_size(across_holes(32, effort)))))
         return stages
 
 
@@ -39,6 +39,6 @@ def spectra(sides: tuple[int, ...], hops: int, rounds: int, ridge: tuple[float, 
     return reweighted(lambda canvas: [Spectra(canvas, sides, hops)], rounds, 6, ridge)
 
 
-def across_holes(effort: Effort) -> Stage:
+def across_holes(block: int, effort: Effort) -> Stage:
     """For a picture at half size."""
-    return spectra((32, 32), by_effort(effort, 3, 4, 6), 5, (0.3, 0.02))
+    return spectra((block, block), by_effort(effort, 3, 4, 4), 5, (0.3, 0.02))

@@ -9,6 +9,8 @@ from tcinpaint.layout import Array
 from tcinpaint.solvers.local.core.canvas import Canvas
 from tcinpaint.solvers.local.core.compiled import kernel
 
+_ENOUGH = 1e-4  # of the squared residual; small gaps get there in a few steps
+
 
 class Penalty(Protocol):
     """xᵀQx for a positive semi-definite Q. Arrays are flat, and only the gaps' entries matter."""
@@ -32,7 +34,7 @@ def descend(canvas: Canvas, penalties: Sequence[Penalty], steps: int) -> float:
         penalty.add_diagonal(scale)
         penalty.add_product(x, image)
     size = each(_begin, missing, image, scale, residual)
-    floor, turn, moved = 1e-10 * size, 0.0, 0.0
+    floor, turn, moved = _ENOUGH * size, 0.0, 0.0
     for _ in range(steps):
         if size <= floor:
             break

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.descent import Penalty, descend
+from tcinpaint.solvers.local.core.regions import grown
+
+_STRIP_BYTES = 48e6
 
 Rounds = Generator[float, None, None]  # how far each round moved the gaps
 
@@ -35,8 +39,8 @@ def reweighted(
     def run(canvas: Canvas) -> Rounds:
         fitted = models(canvas)
         for turn, level in enumerate(np.geomspace(*ridge, rounds)):
-            parts = [part for model in fitted for part in model.penalties(turn, float(level))]
-            yield descend(canvas, parts, steps)
+            parts = (part for model in fitted for part in model.penalties(turn, float(level)))
+            yield descend(canvas, list(parts), steps)
 
     return Stage(rounds, run)
 
@@ -45,6 +49,22 @@ def chain(stages: Sequence[Stage]) -> Stage:
     def run(canvas: Canvas) -> Rounds:
         for stage in stages:
             yield from stage.run(canvas)
+
+    return Stage(sum(stage.rounds for stage in stages), run)
+
+
+def averaged(*stages: Stage) -> Stage:
+    """Each stage starts from the same fill. They err in different ways, so their mean errs less."""
+
+    def run(canvas: Canvas) -> Rounds:
+        start, total = canvas.x.copy(), np.zeros_like(canvas.x)
+        for count, stage in enumerate(stages, 1):
+            own = replace(canvas, x=start.copy())
+            try:
+                yield from stage.run(own)
+            finally:
+                total += own.x
+                np.divide(total, count, out=canvas.x, where=canvas.missing)
 
     return Stage(sum(stage.rounds for stage in stages), run)
 
@@ -84,6 +104,26 @@ def in_grey(*stages: Stage) -> Stage:
 def at_half_size(*stages: Stage) -> Stage:
     """For gaps that are wide beside a patch."""
     return _through(lambda canvas: canvas.halved(filled=True), Canvas.doubled, stages)
+
+
+def in_strips(stage: Stage, bytes_per_site: float, reach: int) -> Stage:
+    """For a model whose size grows with the gaps: each round takes a strip of rows at a time,
+    which sees `reach` rows beyond itself."""
+
+    def run(canvas: Canvas) -> Rounds:
+        near = grown(canvas.damaged, 2).reshape(canvas.grid[0], -1)
+        share = np.cumsum(np.count_nonzero(near, 1)) * bytes_per_site // _STRIP_BYTES
+        cuts = [0, *(np.flatnonzero(np.diff(share)) + 1), len(near)]
+        strips = []
+        for start, stop in pairwise(cuts):
+            seen = slice(max(start - reach, 0), stop + reach)
+            missing = np.zeros_like(canvas.missing[seen])
+            missing[start - seen.start : stop - seen.start] = canvas.missing[start:stop]
+            if missing.any():
+                strips.append(stage.run(replace(canvas, x=canvas.x[seen], missing=missing)))
+        yield from map(max, zip(*strips, strict=True))
+
+    return Stage(stage.rounds, run)
 
 
 def within(sites: Mask, *stages: Stage) -> Stage:

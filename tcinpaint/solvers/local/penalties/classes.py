@@ -11,8 +11,8 @@ from tcinpaint.solvers.local.core.window import Window
 from tcinpaint.solvers.local.penalties.groups import Lane, PatchGroups, invert, noise_shape, whiten
 
 _FEATURES = 40  # principal components that patches are classified on
-_SAMPLE = 24_000  # patches that the classes are learnt from, at most
-_INTACT = 6000  # intact patches that join the damaged ones, at most
+_SAMPLE = 1000  # patches for each class to learn from, at most
+_INTACT = 250  # intact patches for each class that join the damaged ones, at most
 _MIRROR = 0.4  # an edge turned half round is as likely an edge: this share of twice the evidence
 
 
@@ -27,9 +27,9 @@ class Classes:
         window, workers = self.window, self.window.canvas.workers
         lattice = window.lattice(self.strides, turn)
         touched = window.lost(lattice) > 0
-        damaged, intact = lattice[touched], thinned(lattice[~touched], _INTACT)
+        damaged, intact = lattice[touched], thinned(lattice[~touched], _INTACT * self.count)
         origins = np.concatenate([damaged, intact])
-        chosen = thinned(np.arange(len(origins)), _SAMPLE)
+        chosen = thinned(np.arange(len(origins)), _SAMPLE * self.count)
         if self.covariances is None:
             self._learn(origins[chosen], self._first_labels(origins[chosen]), ridge)
         if turn % 4 == 0:

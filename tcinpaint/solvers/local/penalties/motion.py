@@ -33,7 +33,7 @@ def estimate_motion(canvas: Canvas, trust_fill: bool, detailed: bool) -> Array:
         back = _flow(pictures[last], pictures[first], detailed)[:height, :width]
         count = last - first
         # What stays hidden has only a blur for a fill, which drags the flow of a wider rim.
-        hidden = grown(holes[first] | holes[last], 1) | grown(holes[first] & holes[last], _MARGIN)
+        hidden = grown(holes[first] | holes[last], 3) | grown(holes[first] & holes[last], _MARGIN)
         for step in range(count):
             motion[0, first + step] = _between(forth, back, step / count) / count
             motion[1, first + step] = -_between(forth, back, (step + 1) / count) / count

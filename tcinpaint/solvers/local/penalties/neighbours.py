@@ -22,7 +22,7 @@ class Neighbours:
         strides: tuple[int, ...],
         reach: tuple[int, ...],
         count: int,
-        used: int = 20,
+        used: int,
     ) -> None:
         self.window, self.strides, self.noise = window, strides, noise_shape(window)
         places = np.array(window.canvas.grid) - window.sides + 1
