@@ -51,7 +51,7 @@ def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
     size = path.stat().st_size
     if promised > size * compression:
         raise damaged(
-            path, f"its header promises {in_units(promised)}, but it holds {in_units(size)}"
+            path, f"its header needs at least {in_units(promised)}, but it holds {in_units(size)}"
         )
 
 
