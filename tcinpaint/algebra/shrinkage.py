@@ -44,15 +44,16 @@ def spectrum(blocks: Array, smallest: float) -> tuple[Array, Array]:
     """
     gram = _gram(blocks)
     noise = np.sqrt(np.trace(gram).real * np.finfo(blocks.dtype).eps)
+    double = np.result_type(blocks.dtype, np.float64)
     if smallest < noise:
-        double = np.result_type(blocks.dtype, np.float64)
         if blocks.dtype != double:
             return spectrum(blocks.astype(double), smallest)
         triangle = np.asarray(np.linalg.qr(np.hstack(list(blocks)).conj().T, mode="r"))
         vectors, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
         return values, vectors
     # The eigensolver's own rounding is some ten times the Gram matrix's.
-    squares, vectors = eigh(gram.astype(blocks.dtype) if smallest > 4 * noise else gram)
+    precision = blocks.dtype if smallest > 4 * noise else double
+    squares, vectors = eigh(gram.astype(precision, copy=False))
     return np.sqrt(np.maximum(squares[::-1], 0), dtype=float), vectors[:, ::-1]
 
 
@@ -63,7 +64,8 @@ def shrink_blocks(blocks: Array, threshold: float, rule: Rule, out: Array) -> Ar
     kept = gains > 0
     basis = vectors[:, kept].astype(blocks.dtype, order="C")
     scaled = basis * gains[kept].astype(basis.real.dtype)
-    if 2 * basis.shape[1] < len(basis):
+    (height, rank), width = basis.shape, len(blocks) * blocks.shape[2]
+    if 2 * rank * width < height * (rank + width):  # the cheaper order of the two products
         _multiply(scaled, basis.conj().T @ blocks, out)
     else:
         _multiply(scaled @ basis.conj().T, blocks, out)
@@ -90,11 +92,14 @@ def singular_values(tensor: Array, unfolding: Unfolding) -> Array:
     unfolding = unfolding.wide()
     blocks = unfolding.blocks(tensor)
     gram = _gram(unfolding.unfold(tensor)[None] if blocks is None else blocks)
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram)[::-1], 0))
+    double = np.result_type(gram.dtype, np.float64)
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram.astype(double))[::-1], 0))
 
 
 def _gram(blocks: Array) -> Array:
     height = blocks.shape[1]
+    if len(blocks) == 1:
+        return blocks[0] @ blocks[0].conj().T
     gram = np.zeros((height, height), np.result_type(blocks.dtype, np.float64))
     group = max(1, 2**16 // height**2)  # small blocks go many to a call
     for first in range(0, len(blocks), group):

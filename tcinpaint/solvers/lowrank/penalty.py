@@ -44,20 +44,21 @@ class Balance:
     """
 
     def __init__(self, dtype: np.dtype) -> None:
-        self._stalled = Stall(dtype)
+        self._stall = Stall(dtype)
         self._steps, self._rising, self._turns = 0, False, 3
 
     def __call__(self, gap: float, change: float, threshold: float) -> float:
         self._steps += 1
-        if self._stalled(change, threshold):
+        if self._stall(change, threshold):
             self._rising, self._turns = True, 0
             return 1.5
-        if self._rising and self._turns and change > 2 * gap and self._stalled.above(0.9, 10):
+        if self._rising and self._turns and change > 2 * gap and self._stall.above(0.9, 10):
             self._rising, self._turns = False, self._turns - 1
         low, high = (bound * gap for bound in _BALANCED)
         if change < low and self._steps > 2:  # the first steps only build up the duals
             self._rising |= self._steps > 4
             return low / max(change, low / 2)
-        if change > high and not self._rising:
+        # A move that is dying away quickly needs no help.
+        if change > high and not self._rising and self._stall.above(0.8, 1):
             return min(max(high / change, 0.5, threshold / _HIGHEST_THRESHOLD), 1.0)
         return 1.0
