@@ -9,7 +9,6 @@ from tcinpaint.solvers.auto.choice import Choice
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.regions import wide_parts
 from tcinpaint.solvers.local.core.schedule import Stage, within
-from tcinpaint.solvers.local.flow import Flow, follows_motion
 from tcinpaint.solvers.local.patch import Patch
 from tcinpaint.solvers.problem import Effort, Problem
 
@@ -28,6 +27,8 @@ class PatchThenExemplar(Patch):
 
 def choose_by_rule(problem: Problem) -> Choice:
     if problem.kind == "video":
+        from tcinpaint.solvers.local.flow import Flow, follows_motion  # it loads OpenCV
+
         if follows_motion(problem.shape, problem.kind):
             return Choice("flow", Flow(), "in a clip, other frames show much of what is hidden")
         return Choice("patch", Patch(), "the clip is too short or small to follow its motion")

@@ -8,6 +8,7 @@ from tcinpaint.layout import Array
 from tcinpaint.solvers.auto.choice import Choice
 from tcinpaint.solvers.auto.rules import choose_by_rule
 from tcinpaint.solvers.base import Solver, Step
+from tcinpaint.solvers.local.patch import Patch
 from tcinpaint.solvers.problem import Problem
 
 
@@ -20,7 +21,7 @@ class Auto(Solver):
     local = True
 
     def copies(self, shape: tuple[int, ...]) -> float:
-        return 16
+        return 22 if len(shape) == 4 else Patch().copies(shape)
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         choice = _choose(problem)

@@ -50,7 +50,8 @@ class _Trial:
         return self.results[0][0]
 
     def winner(self) -> Choice:
-        name, leads = registry.name_of(self.results[0][1]), {}
+        name = registry.name_of(self.results[0][1])
+        leads: dict[str, str] = {}
         for error, solver in self.results[1:]:
             if (rival := registry.name_of(solver)) not in (name, *leads):
                 leads[rival] = f"{rival} by {20 * np.log10(error / self.lowest):.1f} dB"

@@ -1,8 +1,7 @@
 """`bands`: a cube whose bands show one scene."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, floor
 from typing import Self
 
 import numpy as np
@@ -61,14 +60,13 @@ def _validated(canvas: Canvas, rounds: int, steps: int) -> Rounds:
 
     def keep() -> None:
         np.add(trial.x, means, out=canvas.x, where=canvas.missing)
-
-    def trial_rounds() -> Iterator[float]:
-        return reweighted(lambda view: [BandGradients(view)], rounds, steps, _RIDGE).run(trial)
+        _bridge_lost_bands(canvas)
 
     keep()
     yield 1.0
+    trials = reweighted(lambda view: [BandGradients(view)], rounds, steps, _RIDGE).run(trial)
     lowest, best = np.inf, _RIDGE[0]
-    for ridge, moved in zip(np.geomspace(*_RIDGE, rounds), trial_rounds(), strict=True):
+    for ridge, moved in zip(np.geomspace(*_RIDGE, rounds), trials, strict=True):
         error = float(np.linalg.norm(trial.x[held] - truth)) + 1e-20
         gain = 1 - error / lowest
         if gain > 0:
@@ -81,6 +79,16 @@ def _validated(canvas: Canvas, rounds: int, steps: int) -> Rounds:
     (moved,) = reweighted(lambda view: [BandGradients(view)], 1, 2 * steps, (best, best)).run(trial)
     keep()
     yield moved
+
+
+def _bridge_lost_bands(canvas: Canvas) -> None:
+    """Covariances can't be learnt for a band with nothing known: it lies between its neighbours."""
+    lost = canvas.missing.reshape(-1, canvas.channels).min(0)
+    seen = np.flatnonzero(~lost)
+    for band in np.flatnonzero(lost):
+        place = float(np.interp(band, seen, np.arange(len(seen))))
+        below, above = canvas.x[..., seen[floor(place)]], canvas.x[..., seen[ceil(place)]]
+        canvas.x[..., band] = below + place % 1 * (above - below)
 
 
 def _start(canvas: Canvas) -> Array:

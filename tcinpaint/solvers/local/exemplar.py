@@ -28,7 +28,7 @@ class Exemplar(LocalSolver):
     source = "Newson et al., Non-local patch-based image inpainting; Barnes et al., PatchMatch"
 
     def copies(self, shape: tuple[int, ...]) -> float:
-        return 30
+        return 60
 
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
         wide = wide_parts(canvas.empty, 2, canvas.space)

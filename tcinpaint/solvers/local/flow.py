@@ -7,12 +7,13 @@ import numpy as np
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
+from tcinpaint.solvers.local.core.regions import wide_parts
 from tcinpaint.solvers.local.core.schedule import Model, Rounds, Stage, in_grey, reweighted, within
 from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
 from tcinpaint.solvers.local.core.window import Window
+from tcinpaint.solvers.local.motion import carry_along, estimate_motion, lost_frames
 from tcinpaint.solvers.local.patch import classes
 from tcinpaint.solvers.local.penalties.classes import Classes
-from tcinpaint.solvers.local.penalties.motion import estimate_motion, lost_frames
 from tcinpaint.solvers.local.penalties.plate import ThinPlate, smooth_start
 from tcinpaint.solvers.local.penalties.ties import Ties
 from tcinpaint.solvers.problem import Effort, Problem
@@ -34,7 +35,7 @@ class Flow(LocalSolver):
             )
 
     def copies(self, shape: tuple[int, ...]) -> float:
-        return 30 if len(shape) == 4 else 50
+        return 22 if len(shape) == 4 else 46
 
     def canvas(self, problem: Problem) -> Canvas:
         return Canvas.of(problem, timed=True)
@@ -42,13 +43,14 @@ class Flow(LocalSolver):
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
         grey = in_grey if canvas.whole_sites else lambda stage: stage
         sides = (4, 5, 5) if canvas.whole_sites else (3, 4, 4)
+        thin = classes((3, 6, 6) if canvas.whole_sites else sides, (2, 3, 3), 4, (0.02, 0.003))
+        untracked = within(~canvas.broad, grey(thin))
         if canvas.scattered:
             # Motion can be seen only once each frame has been filled on its own merits.
-            first = classes((3, 6, 6) if canvas.whole_sites else sides, (2, 3, 3), 4, (0.02, 0.003))
-            stages = [smooth_start(time_weight=0.5), grey(first)]
+            stages = [smooth_start(time_weight=0.5), untracked]
         else:
-            start = smooth_start(time_weight=4, steps=by_effort(effort, 6, 20, 20))
-            stages = [start, _along_the_motion(effort)]
+            start = smooth_start(time_weight=4, steps=by_effort(effort, 4, 12, 20))
+            stages = [start, _along_the_motion(effort), *[untracked] * (effort == "fast")]
         tracked = within(~lost_frames(canvas)[:, None, None], grey(_with_tracked_patches(sides)))
         return stages + [tracked] * by_effort(effort, 0, 1, 3)
 
@@ -60,12 +62,14 @@ def follows_motion(shape: tuple[int, ...], kind: Kind) -> bool:
 
 
 def _along_the_motion(effort: Effort) -> Stage:
-    rounds, steps = by_effort(effort, (1, 10), (2, 15), (4, 20))
+    rounds, steps = by_effort(effort, (1, 3), (2, 12), (4, 20))
 
     def run(canvas: Canvas) -> Rounds:
         lost = lost_frames(canvas)
         smooth = canvas.x[lost]
-        ties = Ties(canvas, estimate_motion(canvas, trust_fill=False, detailed=effort != "fast"))
+        motion = estimate_motion(canvas, trust_fill=False, both_ways=effort != "fast")
+        carry_along(canvas, motion)
+        ties = Ties(canvas, motion)
         plate = ThinPlate(canvas, 0.03 * np.eye(canvas.channels), time_weight=0)
         yield from reweighted(lambda _: [ties, plate], rounds, steps, (0.05, 0.05)).run(canvas)
         if lost.any():
@@ -88,7 +92,10 @@ def _hedged(moved: Array, smooth: Array, mismatch: Array) -> Array:
 
 def _with_tracked_patches(sides: tuple[int, ...]) -> Stage:
     def models(canvas: Canvas) -> list[Model]:
-        motion = estimate_motion(canvas, trust_fill=True, detailed=True)
-        return [Classes(Window(canvas, sides, motion[0]), (2, 2, 2)), Ties(canvas, motion, 40)]
+        motion = estimate_motion(canvas, trust_fill=True)
+        # Deep in a lasting hole, patches have nothing to go by, and would only blur.
+        strength = np.where(wide_parts(canvas.broad, 1, [0]), np.float32(800), np.float32(40))
+        window = Window(canvas, sides, motion[0])
+        return [Classes(window, (2, 2, 2)), Ties(canvas, motion, strength)]
 
     return reweighted(models, 5, 8, (0.005, 0.0007))

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from tcinpaint.layout import Mask
+from tcinpaint.layout import Array, Mask
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.regions import grown
 from tcinpaint.solvers.local.core.schedule import (
@@ -23,7 +23,7 @@ from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
 from tcinpaint.solvers.local.core.window import Window, fitting_sides
 from tcinpaint.solvers.local.penalties.classes import Classes
 from tcinpaint.solvers.local.penalties.neighbours import Neighbours
-from tcinpaint.solvers.local.penalties.plate import smooth_start
+from tcinpaint.solvers.local.penalties.plate import fill_smoothly, smooth_start
 from tcinpaint.solvers.local.spectral import across_holes
 from tcinpaint.solvers.problem import Effort
 
@@ -145,16 +145,24 @@ def _solid_stages(canvas: Canvas, effort: Effort) -> list[Stage]:
     strides = tuple((side + 1) // 2 for side in sides)
     rounds = ceil(by_effort(effort, 3, 8, 16) * max(canvas.missing.mean(), 0.2))
     stage = classes(sides, strides, rounds, (0.005, 0.0002))
-    start = smooth_start(tension=0.1, time_weight=2)
-    return [start, within(~_flat(canvas), in_grey(stage) if in_one_channel else stage)]
+    flat, level = _flat_parts(canvas)
+
+    def start(canvas: Canvas) -> Rounds:
+        moved = fill_smoothly(canvas, tension=0.1, time_weight=2)
+        canvas.x[flat] = level[:, None]
+        yield moved
+
+    return [Stage(1, start), within(~flat, in_grey(stage) if in_one_channel else stage)]
 
 
-def _flat(canvas: Canvas) -> Mask:
-    """Sites whose known surroundings all have one value, such as the air around a scan."""
+def _flat_parts(canvas: Canvas) -> tuple[Mask, Array]:
+    """Sites whose known surroundings all have one value, such as the air around a scan; and
+    that value. The surroundings are wide enough to hold some thirty known sites."""
     known = 1 - canvas.missing.mean()
     radius = max(ceil((30 / known) ** (1 / len(canvas.grid)) / 2 - 0.5), 2)
     top, bottom = (
         grown(over_channels(np.maximum, np.where(canvas.missing, -np.inf, sign * canvas.x)), radius)
         for sign in (1, -1)
     )
-    return (top == -bottom) & ~canvas.holes
+    flat = (top == -bottom) & ~canvas.holes
+    return flat, top[flat]

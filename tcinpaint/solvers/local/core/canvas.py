@@ -82,6 +82,11 @@ class Canvas:
         return bool(np.count_nonzero(self.empty) >= 0.95 * np.count_nonzero(self.damaged))
 
     @cached_property
+    def broad(self) -> Mask:
+        """The gaps that are more than lines and specks."""
+        return wide_parts(self.empty, 4, self.space)
+
+    @cached_property
     def holes(self) -> Mask:
         """The gaps that are too wide for a patch to see across."""
         return wide_parts(self.empty, 8, self.space)
@@ -90,7 +95,7 @@ class Canvas:
     def scattered(self) -> bool:
         """Whether damage is everywhere, in specks."""
         hit = np.count_nonzero(self.damaged)
-        specks = np.count_nonzero(self.damaged & ~wide_parts(self.empty, 4, self.space))
+        specks = np.count_nonzero(self.damaged & ~self.broad)
         return bool(specks > 0.8 * hit and grown(self.damaged, 2, self.space).mean() > 0.9)
 
     def halved(self, filled: bool = False) -> "Canvas":

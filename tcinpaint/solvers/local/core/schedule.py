@@ -12,7 +12,7 @@ from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.descent import Penalty, descend
 from tcinpaint.solvers.local.core.regions import grown
 
-_STRIP_BYTES = 48e6
+STRIP_BYTES = 48e6
 
 Rounds = Generator[float, None, None]  # how far each round moved the gaps
 
@@ -112,7 +112,7 @@ def in_strips(stage: Stage, bytes_per_site: float, reach: int) -> Stage:
 
     def run(canvas: Canvas) -> Rounds:
         near = grown(canvas.damaged, 2).reshape(canvas.grid[0], -1)
-        share = np.cumsum(np.count_nonzero(near, 1)) * bytes_per_site // _STRIP_BYTES
+        share = np.cumsum(np.count_nonzero(near, 1)) * bytes_per_site // STRIP_BYTES
         cuts = [0, *(np.flatnonzero(np.diff(share)) + 1), len(near)]
         strips = []
         for start, stop in pairwise(cuts):

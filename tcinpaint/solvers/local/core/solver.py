@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from tcinpaint.layout import Array
 from tcinpaint.solvers.base import Solver, Step
 from tcinpaint.solvers.local.core.canvas import Canvas
-from tcinpaint.solvers.local.core.schedule import Stage, chain
+from tcinpaint.solvers.local.core.schedule import STRIP_BYTES, Stage, chain
 from tcinpaint.solvers.problem import Effort, Problem
 
 T = TypeVar("T")
@@ -27,6 +28,8 @@ class LocalSolver(Solver):
     local = True
 
     def copies(self, shape: tuple[int, ...]) -> float:
+        if len(shape) == 2 or (len(shape) == 3 and shape[-1] <= 4):  # a picture: patch groups
+            return (26 if len(shape) == 2 else 14) + min(1.5 * STRIP_BYTES / 4 / prod(shape), 300)
         return 14
 
     def canvas(self, problem: Problem) -> Canvas:

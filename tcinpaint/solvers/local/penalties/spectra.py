@@ -10,7 +10,7 @@ from functools import reduce
 from math import prod
 
 import numpy as np
-from scipy import fft
+import scipy  # its `fft` loads on first use, which most fills never come to
 
 from tcinpaint.layout import Array
 from tcinpaint.solvers.local.core.canvas import Canvas
@@ -39,7 +39,9 @@ class Spectra:
         taper = reduce(np.multiply.outer, sines)
         self.taper = (taper / np.sqrt(np.mean(taper**2))).astype(np.float32).reshape(-1)
         # Opponent colours: the first row is grey, and the others are differences.
-        self.colours = fft.dct(np.eye(canvas.channels, dtype=np.float32), norm="ortho", axis=0)
+        self.colours = scipy.fft.dct(
+            np.eye(canvas.channels, dtype=np.float32), norm="ortho", axis=0
+        )
         self.near = canvas.damaged
         for axis, side in enumerate(self.sides):  # a gap at a block's rim has next to no weight
             self.near = grown(self.near, side * 3 // 8, [axis])
@@ -66,7 +68,7 @@ class Spectra:
         def image(batch: _Batch) -> Array:
             spectrum = self._forward(v, batch.rows, batch.columns)
             spectrum *= batch.weights
-            blocks = fft.irfftn(spectrum, self.sides, self.axes, "ortho", overwrite_x=True)
+            blocks = scipy.fft.irfftn(spectrum, self.sides, self.axes, "ortho", overwrite_x=True)
             return self._recolour(self.colours.T, blocks)
 
         self._sum(image, self.taper, out)
@@ -114,7 +116,7 @@ class Spectra:
         blocks = np.empty((self.canvas.channels, len(rows), self.taper.size), np.float32)
         _exchange(v, rows, columns, self.taper, blocks, False)
         blocks = self._recolour(self.colours, blocks).reshape(len(blocks), -1, *self.sides)
-        return fft.rfftn(blocks, axes=self.axes, norm="ortho")
+        return scipy.fft.rfftn(blocks, axes=self.axes, norm="ortho")
 
     @staticmethod
     def _recolour(matrix: Array, blocks: Array) -> Array:

@@ -27,8 +27,10 @@ class _Lane:
 
 
 class Ties:
-    def __init__(self, canvas: Canvas, motion: Array, strength: float = 1.0) -> None:
-        self.canvas, self.strength = canvas, np.float32(strength)
+    def __init__(self, canvas: Canvas, motion: Array, strength: Array | float = 1.0) -> None:
+        """`strength` is one number, or one for each site."""
+        self.canvas = canvas
+        self.strength = np.broadcast_to(np.float32(strength), canvas.grid).reshape(-1)
         frames, height, width = canvas.grid
         near = grown(canvas.damaged, 1, canvas.space)
         frame = height * width * canvas.channels
@@ -47,7 +49,8 @@ class Ties:
 
     def penalties(self, turn: int, ridge: float) -> list[Penalty]:
         def weigh(lane: _Lane) -> None:
-            lane.weights[:] = self.strength / np.sqrt(self._squares(lane) + np.float32(ridge))
+            sizes = np.sqrt(self._squares(lane) + np.float32(ridge))
+            lane.weights[:] = self.strength[self._sites(lane)] / sizes
 
         self.canvas.workers.map(weigh, self.lanes)
         return [self]
@@ -56,9 +59,11 @@ class Ties:
         """At each site, the mean square by which it differs from the places that it goes to."""
         total = np.zeros(self.canvas.damaged.size, np.float32)
         for lane in self.lanes:
-            sites = (lane.first + lane.ends[:, 0].astype(np.int64)) // self.canvas.channels
-            np.add.at(total, sites, self._squares(lane) / 2)
+            np.add.at(total, self._sites(lane), self._squares(lane) / 2)
         return total.reshape(self.canvas.grid)
+
+    def _sites(self, lane: _Lane) -> Array:
+        return (lane.first + lane.ends[:, 0].astype(np.int64)) // self.canvas.channels
 
     def _squares(self, lane: _Lane) -> Array:
         x = self.canvas.x.reshape(-1)[lane.first :]
