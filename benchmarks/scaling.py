@@ -39,6 +39,7 @@ print(time.perf_counter() - start)
 @dataclass
 class Run:
     seconds: float
+    cpu_seconds: float
     megabytes: float  # the peak of private memory, of the process and its children together
     output: str
 
@@ -49,7 +50,7 @@ class Run:
 
 def measure(*command, meanwhile=lambda process: None, status=0):
     """Run a command, calling `meanwhile` with its process fifty times a second."""
-    start, peak = time.perf_counter(), 0
+    start, used, peak = time.perf_counter(), sum(os.times()[2:4]), 0
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen([str(word) for word in command], stdout=output)
         family, ticks = [process], 0
@@ -65,7 +66,8 @@ def measure(*command, meanwhile=lambda process: None, status=0):
         if process.returncode != status:
             sys.exit(f"exit status {process.returncode}: {' '.join(map(str, command))}")
         output.seek(0)
-        return Run(time.perf_counter() - start, peak / 2**20, output.read())
+        used = sum(os.times()[2:4]) - used
+        return Run(time.perf_counter() - start, used, peak / 2**20, output.read())
 
 
 def fill(line, **settings):
@@ -116,6 +118,7 @@ def clip():
     same = [*codec.options, "-pix_fmt", codec.pixel_format]
     alone = measure(*ffmpeg, "-i", "short.mp4", *same, "alone.mp4")
     show(f"{frames} frames of 1280x720, ffmpeg alone: seconds", alone.seconds)
+    show("MB", short.megabytes)
     show("time over ffmpeg's", short.seconds / alone.seconds, most=10)
     show("with --effort fast", fast.seconds / alone.seconds, most=3)
     long = fill(f"long.mp4 {stamp}")
@@ -130,6 +133,7 @@ def volume():
     inputs.holed_volume("cube.npy", side)
     run = fill(f"cube.npy --memory-limit {limit}M")
     show(f"{4 * side**3 / 2**30:.2f} GB in {run.record['pieces']} pieces: seconds", run.seconds)
+    show("seconds of processor time", run.cpu_seconds)
     show(f"private MB under --memory-limit {limit}M", run.megabytes, most=limit)
     filled = np.load("cube.filled.npy", mmap_mode="r")
     show("entries left unfilled", sum(np.isnan(row).sum() for row in filled), most=0)
