@@ -26,7 +26,7 @@ class Bands(LocalSolver):
     """Spectra whose changes from pixel to pixel are of low rank across the bands."""
 
     suits = "Hyperspectral cubes and other stacks of aligned pictures, with dead lines or pixels."
-    source = "Peng et al., Enhanced 3DTV regularization, with a log-det rank"
+    source = "This project"
 
     axis: int = parameter(-1, int, "The axis of the bands, from 0; -1 is the last.", low=-1)
 

@@ -25,7 +25,7 @@ class Exemplar(LocalSolver):
     wide get the smooth fill."""
 
     suits = "Holes much wider than a patch, where a fill must look right, whatever its PSNR."
-    source = "Newson et al., Non-local patch-based image inpainting; Barnes et al., PatchMatch"
+    source = "This project, after Newson et al., Non-local patch-based image inpainting"
 
     def copies(self, shape: tuple[int, ...]) -> float:
         return 60

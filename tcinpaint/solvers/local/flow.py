@@ -25,7 +25,7 @@ class Flow(LocalSolver):
     of patches that follow the motion."""
 
     suits = "Video: stamps, dirt, objects and lost frames, with a still or a moving camera."
-    source = "Kroeger et al., Fast optical flow using dense inverse search"
+    source = "This project, on OpenCV's DIS optical flow"
 
     def check(self, shape: tuple[int, ...], kind: Kind) -> None:
         if not follows_motion(shape, kind):

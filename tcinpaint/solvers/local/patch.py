@@ -37,8 +37,8 @@ class Patch(LocalSolver):
 
     suits = "Photos, clips and scans with scattered losses, lettering, scratches or small holes."
     source = (
-        "Yu, Sapiro and Mallat, Solving inverse problems with piecewise linear estimators; "
-        "Dong et al., Compressive sensing via nonlocal low-rank regularization"
+        "This project, with classes after Yu, Sapiro and Mallat, "
+        "Solving inverse problems with piecewise linear estimators"
     )
 
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:

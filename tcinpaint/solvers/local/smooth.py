@@ -15,7 +15,7 @@ class Smooth(LocalSolver):
     """The smoothest surface through the known entries: a thin plate, solved coarse to fine."""
 
     suits = "Thin gaps and smooth fields, in any number of dimensions, almost at once."
-    source = "Smith and Wessel, Gridding with continuous curvature splines in tension"
+    source = "This project"
 
     tension: float = parameter(
         0.3, float, "0 bends freely and can overshoot; more is flatter.", low=0, high=1e4

@@ -17,7 +17,7 @@ class Spectral(LocalSolver):
     """Overlapping Fourier blocks, each drawn towards its few strongest frequencies."""
 
     suits = "Stripes, edges and periodic texture that cross a hole."
-    source = "Gorodnitsky and Rao, Sparse signal reconstruction from limited data using FOCUSS"
+    source = "This project"
 
     block: int | None = parameter(
         None, int, "The side of a block. By default 32 on a picture.", low=4, high=128

@@ -1,0 +1,130 @@
+"""The command beside the algorithms as papers print them, and the kernels beside BLAS.
+
+    python benchmarks/speed.py [METHOD:CASE | kernels]... [--data FOLDER]
+
+The baseline is ADMM in double precision, with a full SVD of every unfolding or Fourier slice and
+a penalty that grows by a tenth each step. Our time is the whole process; the baseline's is not.
+"""
+
+import argparse
+import time
+from functools import partial
+from pathlib import Path
+
+import cases
+import numpy as np
+
+from tcinpaint.algebra.shrinkage import shrink
+from tcinpaint.algebra.unfolding import Unfolding
+from tcinpaint.solvers.local.core.canvas import Canvas
+from tcinpaint.solvers.local.core.window import Window
+from tcinpaint.solvers.local.penalties.classes import Classes
+from tcinpaint.solvers.local.penalties.neighbours import Neighbours
+from tcinpaint.solvers.workers import Workers, start_workers
+
+RACES = [
+    "halrtc:astronaut/entries50",
+    "halrtc:coffee/text",
+    "halrtc:pines/entries90",
+    "tnn:astronaut/entries50",
+]
+
+
+def by_svd(matrices, threshold):
+    left, values, right = np.linalg.svd(matrices, full_matrices=False)
+    rank = int((values > threshold).sum(-1).max())
+    kept = np.maximum(values - threshold, 0)[..., None, :rank]
+    return (left[..., :rank] * kept) @ right[..., :rank, :]
+
+
+def along_mode(mode, weight, x, threshold):
+    turned = x.swapaxes(0, mode)
+    low = by_svd(turned.reshape(len(turned), -1), weight * threshold)
+    return low.reshape(turned.shape).swapaxes(0, mode)
+
+
+def across_frequencies(x, threshold):
+    spectrum = by_svd(np.fft.rfft(x).transpose(2, 0, 1), threshold)
+    return np.fft.irfft(spectrum.transpose(1, 2, 0), x.shape[-1])
+
+
+def textbook(method, damaged, missing):
+    weights = np.where(np.array(damaged.shape) > 4, 1, 1e-3)  # Liu et al. on colour
+    steps = [partial(along_mode, *pair) for pair in enumerate(weights / weights.sum())]
+    steps = [across_frequencies] if method == "tnn" else steps
+    x = damaged + missing * damaged[~missing].mean()
+    threshold, duals = np.linalg.norm(x), np.zeros((len(steps), *x.shape))
+    for _ in range(500):
+        lows = np.array(
+            [f(x + threshold * y, threshold) for f, y in zip(steps, duals, strict=True)]
+        )
+        last, x = x, np.where(missing, (lows - threshold * duals).mean(0), damaged)
+        duals += (x - lows) / threshold
+        threshold /= 1.1
+        if all(np.linalg.norm(x - other) < 1e-4 * np.linalg.norm(x) for other in (last, *lows)):
+            break
+    return x
+
+
+def race(entry, folder):
+    method, name = entry.split(":")
+    if (case := cases.load(name, folder)) is None:
+        print(f"{entry} needs --data.")
+        return
+    start = time.perf_counter()
+    theirs = case.psnr(textbook(method, case.damaged, case.missing))
+    slow = time.perf_counter() - start
+    cases.warm_up(case, "--method", method, "--max-iter", "1")
+    ours, fast = cases.run_command(case, "--method", method)
+    figures = f"{slow:.1f} s and {theirs:.2f} dB by the book, {fast:.2f} s and {ours:.2f} dB here"
+    print(f"{entry}: {slow / fast:.1f} times as fast; {figures}", flush=True)
+
+
+def rate(operations, call):
+    """Billions of floating-point operations a second, in the best of five calls."""
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return operations / min(times) / 1e9
+
+
+def kernels():
+    """One thread, single precision. Only the matrix products count as work."""
+    rng = np.random.default_rng(0)
+    square = rng.random((1024, 1024), np.float32)
+    peak = rate(2 * 1024**3, lambda: square @ square)
+    rates = {"matrix product, 1024 square": peak}
+    for shape in ((512, 512, 3), (180, 216, 180)):
+        x = rng.standard_normal(shape, np.float32)
+        call = partial(shrink, x, Unfolding(shape, (0,)), 1e-3, out=np.empty_like(x))
+        # The Gram matrix is symmetric, and the shrunk unfolding is one more product.
+        rates[f"shrinking an unfolding of {shape}"] = rate(3 * shape[0] * x.size, call)
+    case = cases.load("brick/pixels50")
+    grey = np.float32(case.truth[..., None] / 50)
+    canvas = Canvas(grey, case.missing[..., None], Workers())
+    models = {
+        "classes": Classes(Window(canvas, (8, 8)), (3, 3)),
+        "neighbours": Neighbours(Window(canvas, (7, 7)), (6, 6), (16, 16), 64, 8),
+    }
+    for name, model in models.items():
+        (groups,) = model.penalties(0, 0.01)
+        work = 2 * model.window.size**2 * sum(len(lane.slices) for lane in groups.lanes)
+        call = partial(groups.add_product, grey.reshape(-1), np.zeros(grey.size, np.float32))
+        rates[f"a descent step on patch {name}"] = rate(work, call)
+    for name, value in rates.items():
+        print(f"{name}: {value:.0f} GFLOP/s, {value / peak:.0%}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("entries", nargs="*", default=[*RACES, "kernels"])
+    parser.add_argument("--data", type=Path)
+    options = parser.parse_args()
+    for entry in options.entries:
+        if entry == "kernels":
+            with start_workers(1):
+                kernels()
+        else:
+            race(entry, options.data)
