@@ -77,6 +77,20 @@ def test_only_a_wide_hole_in_a_picture_gets_copied_texture(side, chosen):
     assert details["chosen"] == chosen and details["reason"]
 
 
+def test_a_picture_that_repeats_along_its_rows_and_columns_gets_halrtc():
+    across, down = data.gravel()[[10, 200], :160] / 255, data.grass()[[10, 200], :150] / 2
+    tartan = (down.T @ across).astype(np.uint8)
+    missing = box(tartan.shape, slice(30, 110), slice(40, 62))
+    result = complete(tartan, missing, kind="photo")
+    assert result.details["chosen"] == "halrtc"
+    assert np.abs(result.filled - tartan.astype(int)).max() <= 3
+
+
+def test_a_planted_tensor_with_a_last_axis_like_colour_is_recovered():
+    truth = tucker(50, 2, 0)[..., :3]
+    assert rse(filled(truth, hide(truth.shape, 0.6)), truth) < 1e-6
+
+
 def test_a_clip_gets_flow():
     clip = panning(frames=3)
     assert tcinpaint.complete(clip, hide(clip.shape[:3], 0.1)).details["chosen"] == "flow"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tcinpaint.layout import Array
-from tcinpaint.solvers.auto.choice import Choice
-from tcinpaint.solvers.auto.rules import choose_by_rule
+from tcinpaint.solvers.auto.pictures import choose_for_clip, choose_for_photo
+from tcinpaint.solvers.auto.trial import Choice
 from tcinpaint.solvers.base import Solver, Step
 from tcinpaint.solvers.local.patch import Patch
 from tcinpaint.solvers.problem import Problem
@@ -36,11 +36,16 @@ class Auto(Solver):
 
 
 def _choose(problem: Problem) -> Choice:
-    if problem.kind != "volume":
-        return choose_by_rule(problem)
-    from tcinpaint.solvers.auto.trial import choose_by_trial
+    # Small floats with a last axis of 3 or 4 look like colour, but may be a planted tensor.
+    maybe_planted = problem.data.dtype.kind == "f" and problem.data.size <= 100_000
+    if problem.kind == "volume" or maybe_planted:
+        from tcinpaint.solvers.auto import arrays  # it loads the tensor methods
 
-    return choose_by_trial(problem)
+        if problem.kind == "volume":
+            return arrays.choose_for_array(problem)
+        if choice := arrays.exact_model(problem):
+            return choice
+    return choose_for_clip(problem) if problem.kind == "video" else choose_for_photo(problem)
 
 
 def _converted(step: Step, inner: Problem, outer: Problem) -> Array:

@@ -57,7 +57,10 @@ def picture_stages(canvas: Canvas, effort: Effort) -> list[Stage]:
     if canvas.holes.any():
         sizes = by_effort(effort, [(32, 10)], [(32, 10)], [(24, 8), (32, 10), (48, 12)])
         fills = averaged(*(_across_holes(block, side, effort) for block, side in sizes))
-        stages.append(within(canvas.holes, in_grey(at_half_size(smooth_start(tension=2), fills))))
+        coarse = [in_grey(smooth_start(tension=2), fills)]
+        if canvas.channels > 1:
+            coarse.append(_neighbours(5, 3, 16, 80, 2, (0.01, 0.003)))
+        stages.append(within(canvas.holes, at_half_size(*coarse)))
     thin = canvas.damaged & ~canvas.holes
     return stages + (_for_pixels if canvas.whole_sites else _for_entries)(canvas, thin, effort)
 
