@@ -57,7 +57,7 @@ class Solver(ABC):
     def check(self, shape: tuple[int, ...], kind: Kind) -> None:  # noqa: B027
         """Raise UsageError if this method or its parameters can't apply to such data."""
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         """The peak memory of a solve, in arrays of the data's shape and the working type."""
         return 2 * len(shape) + 4
 

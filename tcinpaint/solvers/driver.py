@@ -175,7 +175,7 @@ def footprint(
     plain = dtype.itemsize + 2  # the result and the masks
     if form := choose_form(shape, reshape, solver):
         shape, plain = form.shape, 3 * plain
-    return int(math.prod(shape) * (solver.copies(shape) * itemsize + plain))
+    return int(math.prod(shape) * (solver.copies(shape, kind) * itemsize + plain))
 
 
 def _lifted(problem: Problem, form: Form) -> Problem:

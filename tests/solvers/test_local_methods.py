@@ -95,6 +95,12 @@ def test_flow_finds_what_a_moving_camera_shows_behind_a_stamp(effort):
     assert score(CLIP, STAMP, method="flow", effort=effort) > 40  # the noise allows 45
 
 
+@pytest.mark.parametrize("shape", [CLIP[:6].shape, CLIP[:6].shape[:3]], ids=["entries", "pixels"])
+def test_flow_is_no_worse_than_patch_on_scattered_losses(shape):
+    flow, patch = (score(CLIP[:6], hide(shape, 0.5), method=name) for name in ("flow", "patch"))
+    assert flow > patch - 0.2
+
+
 def test_flow_rebuilds_lost_frames_better_than_a_cross_fade():
     missing = box(CLIP.shape[:3], slice(2, None, 5))
     faded = np.roll(CLIP, 1, 0) / 2 + np.roll(CLIP, -1, 0) / 2

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Kind
+from tcinpaint.solvers import registry
 from tcinpaint.solvers.auto.pictures import choose_for_clip, choose_for_photo
 from tcinpaint.solvers.auto.trial import Choice
 from tcinpaint.solvers.base import Solver, Step
-from tcinpaint.solvers.local.patch import Patch
 from tcinpaint.solvers.problem import Problem
 
 
@@ -20,8 +20,8 @@ class Auto(Solver):
     source = "This project"
     local = True
 
-    def copies(self, shape: tuple[int, ...]) -> float:
-        return 22 if len(shape) == 4 else Patch().copies(shape)
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
+        return registry.build("flow" if kind == "video" else "patch", {}).copies(shape, kind)
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         choice = _choose(problem)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.local.core.canvas import Canvas, over_channels
 from tcinpaint.solvers.local.core.regions import wide_parts
 from tcinpaint.solvers.local.core.schedule import Rounds, Stage, within
@@ -27,7 +27,7 @@ class Exemplar(LocalSolver):
     suits = "Holes much wider than a patch, where a fill must look right, whatever its PSNR."
     source = "This project, after Newson et al., Non-local patch-based image inpainting"
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         return 60
 
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:

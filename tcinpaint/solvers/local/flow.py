@@ -12,7 +12,7 @@ from tcinpaint.solvers.local.core.schedule import Model, Rounds, Stage, in_grey,
 from tcinpaint.solvers.local.core.solver import LocalSolver, by_effort
 from tcinpaint.solvers.local.core.window import Window
 from tcinpaint.solvers.local.motion import carry_along, estimate_motion, lost_frames
-from tcinpaint.solvers.local.patch import classes
+from tcinpaint.solvers.local.patch import Ridge, Sides, classes
 from tcinpaint.solvers.local.penalties.classes import Classes
 from tcinpaint.solvers.local.penalties.plate import ThinPlate, smooth_start
 from tcinpaint.solvers.local.penalties.ties import Ties
@@ -34,7 +34,7 @@ class Flow(LocalSolver):
                 "Use auto, or --kind video for an array of frames."
             )
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         return 22 if len(shape) == 4 else 46
 
     def canvas(self, problem: Problem) -> Canvas:
@@ -42,7 +42,7 @@ class Flow(LocalSolver):
 
     def stages(self, canvas: Canvas, effort: Effort) -> list[Stage]:
         grey = in_grey if canvas.whole_sites else lambda stage: stage
-        sides = (4, 5, 5) if canvas.whole_sites else (3, 4, 4)
+        sides = (4, 5, 5) if canvas.whole_sites else (4, 4, 4)
         thin = classes((3, 6, 6) if canvas.whole_sites else sides, (2, 3, 3), 4, (0.02, 0.003))
         untracked = within(~canvas.broad, grey(thin))
         if canvas.scattered:
@@ -51,7 +51,8 @@ class Flow(LocalSolver):
         else:
             start = smooth_start(time_weight=4, steps=by_effort(effort, 4, 12, 20))
             stages = [start, _along_the_motion(effort), *[untracked] * (effort == "fast")]
-        tracked = within(~lost_frames(canvas)[:, None, None], grey(_with_tracked_patches(sides)))
+        tracked = grey(_with_tracked_patches(sides, *_balance(canvas)))
+        tracked = within(~lost_frames(canvas)[:, None, None], tracked)
         return stages + [tracked] * by_effort(effort, 0, 1, 3)
 
 
@@ -90,12 +91,19 @@ def _hedged(moved: Array, smooth: Array, mismatch: Array) -> Array:
     return moved + (0.6 * doubt / (doubt + change + 1e-20))[..., None] * (smooth - moved)
 
 
-def _with_tracked_patches(sides: tuple[int, ...]) -> Stage:
+def _balance(canvas: Canvas) -> tuple[Array | float, Ridge]:
+    """The ties' strength and the ridge. The more that patches have to go by, the more they rule:
+    a tie blurs a little, but deep in a lasting hole patches do nothing else."""
+    if canvas.scattered:
+        return (40 if canvas.whole_sites else 10) * canvas.missing.mean() ** 2, (0.002, 0.0003)
+    lasting = wide_parts(canvas.broad, 1, [0])
+    return np.where(lasting, np.float32(800), np.float32(40)), (0.005, 0.0007)
+
+
+def _with_tracked_patches(sides: Sides, strength: Array | float, ridge: Ridge) -> Stage:
     def models(canvas: Canvas) -> list[Model]:
         motion = estimate_motion(canvas, trust_fill=True)
-        # Deep in a lasting hole, patches have nothing to go by, and would only blur.
-        strength = np.where(wide_parts(canvas.broad, 1, [0]), np.float32(800), np.float32(40))
         window = Window(canvas, sides, motion[0])
         return [Classes(window, (2, 2, 2)), Ties(canvas, motion, strength)]
 
-    return reweighted(models, 5, 8, (0.005, 0.0007))
+    return reweighted(models, 5, 8, ridge)

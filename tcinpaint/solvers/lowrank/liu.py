@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.algebra.shrinkage import shrink, singular_values
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.base import Step
 from tcinpaint.solvers.lowrank import sources
 from tcinpaint.solvers.lowrank.admm import ByAdmm
@@ -55,8 +55,8 @@ class FaLRTC(WeightedModes):
     )
     backtrack: float = parameter(0.6, float, "The line search's factor c.", low=0.01, high=0.99)
 
-    def copies(self, shape: tuple[int, ...]) -> float:
-        return super().copies(shape) + 4
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
+        return super().copies(shape, kind) + 4
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         unfoldings, weights = self.model(problem.shape)

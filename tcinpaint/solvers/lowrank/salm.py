@@ -87,8 +87,8 @@ class ADMTR(ByAdmm, WeightedModes):
         if self.denoise and self.noise is None:
             raise UsageError("denoise needs noise=S, the standard deviation of the noise.")
 
-    def copies(self, shape: tuple[int, ...]) -> float:
-        return super().copies(shape) + 1
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
+        return super().copies(shape, kind) + 1
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         assert self.threshold is not None

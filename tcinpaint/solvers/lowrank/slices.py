@@ -35,7 +35,7 @@ class Stacked(Penalised):
         if len(plane) != 2 or plane[0] == plane[1] or max(plane) >= len(shape):
             raise UsageError(f"plane needs two different axes of {shape}, such as 0,1.")
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         side = sorted(shape)[-2]
         return 12 + 24 * side**2 / prod(shape)
 

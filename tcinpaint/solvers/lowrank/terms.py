@@ -65,7 +65,7 @@ class Overlapped(Penalised):
     def terms(self, problem: Problem) -> list[Term]:
         return nuclear_terms(*self.model(problem.shape))
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         """Two for each term, and each term's Gram matrix with the workspace of `eigh`."""
         unfoldings = self.model(shape)[0]
         grams = sorted(min(u.sides) ** 2 / prod(shape) for u in unfoldings)

@@ -13,7 +13,7 @@ import numpy as np
 
 from tcinpaint.algebra.shrinkage import polar
 from tcinpaint.errors import UsageError
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.base import Step
 from tcinpaint.solvers.lowrank import sources
 from tcinpaint.solvers.lowrank.admm import ByAdmm
@@ -52,8 +52,8 @@ class Truncated(Stacked):
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
         """The solver of the convex problem."""
 
-    def copies(self, shape: tuple[int, ...]) -> float:
-        return super().copies(shape) + 4
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
+        return super().copies(shape, kind) + 4
 
     def resolve(self, problem: Problem) -> Self:
         solver = super().resolve(problem)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Kind
 from tcinpaint.solvers.base import Solver, Step
 from tcinpaint.solvers.local.core.canvas import Canvas
 from tcinpaint.solvers.local.core.schedule import STRIP_BYTES, Stage, chain
@@ -27,8 +27,8 @@ class LocalSolver(Solver):
 
     local = True
 
-    def copies(self, shape: tuple[int, ...]) -> float:
-        if len(shape) == 2 or (len(shape) == 3 and shape[-1] <= 4):  # a picture: patch groups
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
+        if kind == "photo" or len(shape) == 2:  # with a strip of patch groups
             return (26 if len(shape) == 2 else 14) + min(1.5 * STRIP_BYTES / 4 / prod(shape), 300)
         return 14
 

@@ -44,7 +44,7 @@ class FixedRank(Solver):
             more = f", or {count}: one for each axis of {shape}" if count > 1 else ""
             raise UsageError(f"rank needs one number{more}.")
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         rank = self.family.cap(shape, self.rank or (self.max_rank,)) * len(shape)
         design = max(r / side for r, side in zip(rank, shape, strict=False))
         return 16 + 4 * len(shape) + 3 * design

@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from tcinpaint.algebra.unfolding import Unfolding, circular_unfoldings, mode_unfoldings
+from tcinpaint.layout import Kind
 from tcinpaint.solvers.base import Solver, Step
 from tcinpaint.solvers.lowrank import sources
 from tcinpaint.solvers.lowrank.latent.fit import Fit
@@ -45,7 +46,7 @@ class FrankWolfe(Solver):
     def model(self, shape: tuple[int, ...]) -> list[tuple[Unfolding, float]]:
         """Each component's unfolding, and the number that its nuclear norm is divided by."""
 
-    def copies(self, shape: tuple[int, ...]) -> float:
+    def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         """With every entry known, and bases as large as the data."""
         return 12 + 7 * len(self.model(shape))
 
