@@ -57,6 +57,11 @@ def test_long_names_that_differ_at_the_end_keep_their_own_pieces(in_pieces, solv
     assert record(second)["resumed"] == 0 and record(first)["resumed"] == 3
 
 
+def test_data_that_repeats_is_not_taken_for_an_interrupted_run(in_pieces):
+    save("cube.npy", load("cube.npy")[:1].repeat(200, axis=0))
+    assert record(f"{in_pieces} --jobs 1 --max-iter 2")["resumed"] == 0
+
+
 def test_a_piece_cut_off_by_a_kill_is_solved_again(interrupted):
     piece = next(STATE.glob("*.npz"))
     piece.write_bytes(piece.read_bytes()[:-100])

@@ -36,6 +36,7 @@ class Store:
         self.was_stale = self.folder.exists() and not self._is_current()
         if self.was_stale:
             self.clear()
+        self._earlier = {path.stem for path in self.folder.glob("*.npz")}
 
     def _is_current(self) -> bool:
         try:
@@ -50,6 +51,8 @@ class Store:
         return digest.hexdigest()[:32]
 
     def load(self, key: str, task: Task) -> Result | None:
+        if key not in self._earlier:  # a twin from this very run is not a resumed piece
+            return None
         try:
             with np.load(self.folder / f"{key}.npz", allow_pickle=False) as saved:
                 values, facts = saved["values"], json.loads(saved["facts"].item())
@@ -59,7 +62,7 @@ class Store:
                 filled[task.missing] = values
             return Result(filled=filled, **facts)
         except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
-            return None  # not there, or cut off by a kill: the archive's checksum tells
+            return None  # gone, or cut off by a kill: the archive's checksum tells
 
     def save(self, key: str, task: Task, result: Result) -> None:
         if not self.folder.exists():
