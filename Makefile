@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BASE := $(VENV)/.tcinpaint-base
 DEV := $(VENV)/.tcinpaint-dev
 
-.PHONY: demo test lint bench scaling papers man dist clean
+.PHONY: demo test lint bench quality scaling papers man dist clean
 .DELETE_ON_ERROR:
 
 demo: $(BASE)  ## fill a sample photo and print its scores
@@ -27,6 +27,9 @@ lint: $(DEV)
 
 bench: $(DEV)  ## speed against the textbook algorithms
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+quality: $(DEV)  ## the default method against other libraries
+	$(BIN)/python benchmarks/quality.py $(ARGS)
 
 scaling: $(DEV)  ## time and memory at real sizes
 	$(BIN)/python benchmarks/scaling.py $(ARGS)
