@@ -100,8 +100,7 @@ def _for_pixels(canvas: Canvas, thin: Mask, effort: Effort) -> list[Stage]:
 def _for_entries(canvas: Canvas, thin: Mask, effort: Effort) -> list[Stage]:
     """Each colour has gaps of its own, so there is much to learn from the others."""
     if effort != "best":
-        side, rounds = (7, 14) if canvas.missing.mean() > 0.7 else (6, 12)
-        return [within(thin, _classes(side, 3, 4 if effort == "fast" else rounds, (0.03, 0.0004)))]
+        return [within(thin, _classes(6, 3, 4 if effort == "fast" else 12, (0.03, 0.0004)))]
     return [
         within(
             thin,
