@@ -47,6 +47,14 @@ def test_a_noisy_planted_tensor_with_an_offset_gets_a_factor_model():
     assert np.sqrt(np.mean((result.filled - clean)[missing] ** 2)) < 50
 
 
+@pytest.mark.parametrize("background", [0.0, 5.0])
+def test_an_even_background_does_not_pass_for_an_exact_model(background):
+    truth = np.full((90, 90, 90), background)
+    truth[1, 1:-1:2, 1:-1] += np.random.default_rng(0).random((44, 88))  # between probed slices
+    result = complete(truth, hide(truth.shape, 0.1))
+    assert "exactly" not in result.details["reason"]
+
+
 def test_a_tensor_of_low_tubal_rank_gets_tnn():
     left, right = np.fft.fft(np.random.default_rng(0).standard_normal((2, 30, 2, 16)))
     truth = np.fft.ifft(np.einsum("irk,jrk->ijk", left, right)).real

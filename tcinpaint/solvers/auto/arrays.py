@@ -58,6 +58,9 @@ def exact_model(problem: Problem) -> Choice | None:
 def _if_exact(problem: Problem, family: type[FixedRank], fit: Fit) -> Choice | None:
     if fit.error > max(problem.tol / 4, 1e-7) or problem.data.dtype.kind != "f":
         return None
+    # A sample that met only an even background is predicted exactly, and proves nothing.
+    if np.ptp(fit.model.tensor) <= 1e-5 * np.abs(fit.model.tensor).max():
+        return None
     reason = f"at rank {'×'.join(map(str, fit.model.rank))} it predicts held-out entries exactly"
     return Choice(registry.name_of(family()), family(), reason)
 
