@@ -46,11 +46,15 @@ class Case:
     def damaged(self):
         return self.truth * ~self.missing
 
+    @property
+    def peak(self):
+        return 255 if self.truth.dtype == np.uint8 else float(self.truth.max())
+
     def psnr(self, filled):
         """Over the missing entries, as they would be stored."""
         stored = np.rint(filled[self.missing]).clip(0, np.iinfo(self.truth.dtype).max)
-        peak = 255 if self.truth.dtype == np.uint8 else float(self.truth.max())
-        return 10 * np.log10(peak**2 / np.mean((stored - self.truth[self.missing] * 1.0) ** 2))
+        error = np.mean((stored - self.truth[self.missing] * 1.0) ** 2)
+        return 10 * np.log10(self.peak**2 / error)
 
 
 def load(name, folder=None, seed=0):

@@ -2,11 +2,12 @@
 
     python benchmarks/quality.py [SUITE...] [--peer PYTHON] [--data FOLDER] [--efforts fast,normal]
 
-The suites are photos, video, pan, volumes and ttnn. `--peer` is a Python that can run peers.py;
-without it only our figures are shown. cases.py tells what `--data` may hold.
+The suites are photos, video, pan, volumes, ttnn and holdout. `--peer` is a Python that can run
+peers.py; without it only our figures are shown. cases.py tells what `--data` may hold.
 """
 
 import argparse
+import json
 import subprocess
 import tempfile
 from collections import Counter
@@ -30,6 +31,11 @@ SUITES = {  # the cases, and their peers
     ),
     "ttnn": ([f"ttnn{k:02}/entries50" for k in range(1, 11)], []),
 }
+HOLDOUT = [
+    *("astronaut/entries50", "astronaut/entries90", "coffee/pixels50", "brick/pixels80"),
+    *("carphone/pixels80", "brain/entries90", "pines/entries90"),
+    *("coffee/text", "coffee/scratches", "astronaut/holes"),
+]
 
 
 def run_peer(python, peer, case):
@@ -69,13 +75,27 @@ def table(suite, options):
     print("| seconds in all |", " | ".join(f"{seconds[name]:.1f}" for name in columns), "|")
 
 
+def holdout_table(options):
+    print("\n| holdout: dB | estimate | true |\n| --- | ---: | ---: |")
+    for case in filter(None, (cases.load(name, options.data, options.seed) for name in HOLDOUT)):
+        with tempfile.TemporaryDirectory() as folder:
+            report = Path(folder, "report.json")
+            words = ["--holdout", "0.05", "--peak", str(case.peak), "--report", report]
+            true, _ = cases.run_command(case, *words)
+            record = json.loads(report.read_text())
+        print(f"| {case.name} | {record['psnr_missing']:.2f} | {true:.2f} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("suites", nargs="*", default=list(SUITES))
+    parser.add_argument("suites", nargs="*", default=[*SUITES, "holdout"])
     parser.add_argument("--peer")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--efforts", default="fast,normal")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for name in arguments.suites:
-        table(name, arguments)
+        if name == "holdout":
+            holdout_table(arguments)
+        else:
+            table(name, arguments)
