@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -47,39 +47,50 @@ class Workers:
 
     def _enter(self) -> None:
         self._inside.pool = True
+        _limit_blas()
 
 
 @contextmanager
 def start_workers(count: int | None) -> Iterator[Workers]:
     """Threads of our own, with BLAS held to one: a second BLAS thread gains nothing on `eigh`."""
-    workers = Workers(count or usable_cores())
-    try:
-        with _single_threaded_blas:
-            yield workers
-    finally:
-        workers.close()
+    with _single_threaded_blas, closing(Workers(count or usable_cores())) as workers:
+        yield workers
 
 
 class _BlasLimit:
-    """The limit is process-wide, so solves that overlap share one, and the last lifts it."""
+    """Most BLAS builds have one limit for the process, so solves share it, and the last lifts it.
+
+    Some have one for each thread, so every thread that works sets it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
 
     def __enter__(self) -> None:
-        from threadpoolctl import threadpool_limits
-
         with self._lock:
+            before = _limit_blas()
             if not self._users:
-                self._limit = threadpool_limits(1, "blas")
+                self._original = before
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                _limit_blas(self._original)
+
+
+def _limit_blas(limits: int | list[dict[str, Any]] = 1) -> list[dict[str, Any]]:
+    """Set the number of BLAS threads; return the limits as they were."""
+    from threadpoolctl import ThreadpoolController
+
+    blas = ThreadpoolController().select(user_api="blas")
+    before: list[dict[str, Any]] = blas.info()
+    blas.limit(limits=limits)
+    # From version 3.8, threadpoolctl ignores all other threads until this one leaves a block.
+    with blas.limit():
+        return before
 
 
 _single_threaded_blas = _BlasLimit()
