@@ -105,4 +105,7 @@ class _Bar(_Lines):
         self.bar.update(self._task, residual=f"residual {progress.residual:.1e}")
 
     def _print(self, line: str) -> None:
-        self.bar.console.out(line, style="yellow", highlight=False)
+        from rich.text import Text
+
+        # A style on the whole print would also colour the bar that is redrawn below the line.
+        self.bar.console.print(Text(line, style="yellow"))

@@ -168,3 +168,4 @@ def test_on_a_terminal_a_logged_warning_takes_the_place_of_the_bar(colour):
     os.close(ours), os.close(theirs)
     assert re.search(r"\r\x1b\[2K(\x1b\[33m)?Warning: Compiling\.(\x1b\[0m)?\r\n.*left", shown)
     assert bool(re.search(r"\x1b\[3\d", shown)) == colour
+    assert "\x1b[33mphoto.png" not in shown  # the redrawn bar keeps its own colours
