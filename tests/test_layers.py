@@ -10,7 +10,7 @@ import pytest
 import tcinpaint
 
 PACKAGE = Path(tcinpaint.__file__).parent
-SHARED = {"errors", "layout"}
+SHARED = {"compiled", "errors", "layout"}
 # Imports point down this list.
 LAYERS = [
     "cli",
@@ -23,6 +23,7 @@ LAYERS = [
     "reports",
     "media",
     "methods",
+    "imaging",
     "solve",
     "algebra",
 ]

@@ -1,6 +1,6 @@
 """Finds damage without a mask: a module for each kind, and one for following a marked thing.
 
 Damage is the sparse part of the data, which a model of the rest can't explain. Each detector is a
-pass over a `Survey` that ends in a `Finding`: a mask, and for a see-through mark an overlay to
+pass over a `Search` that ends in a `Finding`: a mask, and for a see-through mark an overlay to
 lift. Lengths are in pixels, and values in levels, of which the range from black to white has 255.
 """

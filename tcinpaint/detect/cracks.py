@@ -7,8 +7,8 @@ hue, and only if some of its long lines are crooked.
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
-from tcinpaint.detect.survey import grey
+from tcinpaint.detect.search import grey
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
 # Lengths are the picture's shorter side over these.
@@ -29,17 +29,17 @@ def cracks(picture: Array, strictness: float) -> Mask:
         return nothing
     radius = min(max(side // _WIDEST, 3), 15)
     smooth = cv2.GaussianBlur(brightness, (0, 0), max(radius / 8, 0.6))
-    ground = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, shapes.disc(radius))
+    ground = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, morphology.disc(radius))
     texture = cv2.medianBlur(smooth - ground, 8 * radius + 1).astype(np.float32)
     # A crack stands above the picture's own level too, which the gap between two dark lines
     # doesn't.
     height = cv2.min(smooth - ground, cv2.subtract(smooth, cv2.medianBlur(smooth, 6 * radius + 1)))
     # A crack runs over the picture. A highlight on a lip or a finger lies along one of its edges.
-    relief = cv2.morphologyEx(ground, cv2.MORPH_GRADIENT, shapes.disc(radius + 2))
-    calm = relief < _CALM / strictness * cv2.dilate(height, shapes.square(2))
+    relief = cv2.morphologyEx(ground, cv2.MORPH_GRADIENT, morphology.disc(radius + 2))
+    calm = relief < _CALM / strictness * cv2.dilate(height, morphology.square(2))
     ridges = height > _EXTENT + texture
-    lines = shapes.holding(ridges, calm & (height > strictness * (_SEED + 2 * texture)))
-    labels, stats = shapes.parts(shapes.grown(lines, 1))
+    lines = morphology.holding(ridges, calm & (height > strictness * (_SEED + 2 * texture)))
+    labels, stats = morphology.parts(morphology.grown(lines, 1))
     lengths, sizes = (
         np.hypot(stats[:, 2], stats[:, 3]),
         np.bincount(labels[lines], minlength=len(stats)),
@@ -53,10 +53,10 @@ def cracks(picture: Array, strictness: float) -> Mask:
     toned = bool(np.ptp(cv2.mean(picture)[: picture.shape[2]]) > _TONED)
     if proof < _PROOF[toned] * strictness**3 or ridges.mean() > 2 * _MOST or lines.mean() > _MOST:
         return nothing
-    kept = (likely & (lengths > side / _SHORTEST))[labels] | shapes.grown(lines & calm, radius) & (
-        lengths > side / _LONG
-    )[labels]
-    return shapes.grown(lines & kept, 1 + radius // 6)
+    kept = (likely & (lengths > side / _SHORTEST))[labels] | morphology.grown(
+        lines & calm, radius
+    ) & (lengths > side / _LONG)[labels]
+    return morphology.grown(lines & kept, 1 + radius // 6)
 
 
 def _hues(picture: Array, brightness: Array) -> float:

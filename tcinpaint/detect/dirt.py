@@ -12,12 +12,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
 from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.odds import Candidate, accepted, log_odds
-from tcinpaint.detect.survey import Survey, grey, with_neighbours
+from tcinpaint.detect.search import Search, grey, with_neighbours
+from tcinpaint.imaging import morphology
+from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.video.optical_flow import dense_flow
 
 _SEED, _EXTENT = (10, 1.0), (6, 0.7)  # thresholds: levels, and a multiple of the error nearby
 _ALIAS = 0.3  # of a sharp detail's contrast, by which it may change as it moves between pixels
@@ -59,12 +59,12 @@ class _Witness(NamedTuple):
     moved: Array  # to where this frame is, and in this frame's light
 
 
-def find(survey: Survey) -> Finding:
-    frames = survey.map(_prepared, survey.pictures())
-    masks = survey.map(
-        partial(_blemishes, strictness=survey.strictness), with_neighbours(frames, 2)
+def find(search: Search) -> Finding:
+    frames = search.map(_prepared, search.pictures())
+    masks = search.map(
+        partial(_blemishes, strictness=search.strictness), with_neighbours(frames, 2)
     )
-    return Finding(Marks(survey.source.layout, masks))
+    return Finding(Marks(search.source.layout, masks))
 
 
 def _prepared(picture: Array) -> _Plate:
@@ -74,7 +74,7 @@ def _prepared(picture: Array) -> _Plate:
     # On a plain ground a speck would drag the flow to any speck of the next frame.
     calm, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)
     odd = cv2.absdiff(calm, broad)
-    lone = shapes.grown((odd > _LONE[0]) & (cv2.medianBlur(odd, 15) < _LONE[1]), 2)
+    lone = morphology.grown((odd > _LONE[0]) & (cv2.medianBlur(odd, 15) < _LONE[1]), 2)
     return _Plate(brightness, np.where(lone, broad, calm))
 
 
@@ -119,24 +119,24 @@ def _blemishes(near: tuple[list[_Plate], int], strictness: float) -> Mask:
     # Bright dirt, then dark.
     for here, bound in ((frame.grey, high), (~frame.grey, cv2.bitwise_not(low))):
         spike = cv2.subtract(here, bound)
-        top = cv2.dilate(bound, shapes.square(1))  # allows a pixel's slip
+        top = cv2.dilate(bound, morphology.square(1))  # allows a pixel's slip
         detail = top - cv2.blur(bound, (5, 5)).clip(max=top)
         sure = cv2.subtract(here, cv2.addWeighted(top, 1, detail, _ALIAS, 0))
         seeds = sure > strictness * (_SEED[0] + _SEED[1] * error)
-        labels, stats = shapes.parts(spike > _EXTENT[0] + _EXTENT[1] * error)
+        labels, stats = morphology.parts(spike > _EXTENT[0] + _EXTENT[1] * error)
         for label in np.setdiff1d(labels[seeds], 0):
-            box = shapes.box_of(stats[label], _MARGIN)
+            box = morphology.box_of(stats[label], _MARGIN)
             part = labels[box] == label
             peak = spike[box][part].max()
             core = part & (spike[box] >= peak / 2)
-            part = shapes.holding(part & (spike[box] > _FRINGE * peak), core)
+            part = morphology.holding(part & (spike[box] > _FRINGE * peak), core)
             part, shape = _as_a_spot(here[box], part, core)
             signs = shape | _signs(frame, witnesses, box, part, core, spike, here is frame.grey)
             signs["lopsided"] = np.e if lopsided else 1
             odds, bright = log_odds(_WEIGHTS, signs), here is frame.grey
             if odds < -1 or not _travels(frame, witnesses, box, core, bright):
                 candidates.append(Candidate(box, part, odds))
-    marks = shapes.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
+    marks = morphology.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
     return marks if marks.mean() < _MOST[lopsided] else np.zeros_like(marks)
 
 
@@ -144,9 +144,9 @@ def _travels(
     frame: _Plate, witnesses: list[_Witness], box: tuple[slice, slice], core: Mask, bright: bool
 ) -> bool:
     """Whether a spot of this shape and shade is in both witnesses, at one steady velocity."""
-    inner, reach = shapes.box_around(core, 4), min(frame.grey.shape) // _TWIN_REACH
+    inner, reach = morphology.box_around(core, 4), min(frame.grey.shape) // _TWIN_REACH
     spot, shade = core[inner], float(frame.grey[box][core].mean())
-    ring = shapes.grown(spot, 4) & ~shapes.grown(spot, 2)
+    ring = morphology.grown(spot, 4) & ~morphology.grown(spot, 2)
     if not ring.any() or spot.sum() < _LEAST_BALL:
         return False
     pattern = (spot / spot.sum() - ring / ring.sum()).astype(np.float32)
@@ -163,7 +163,7 @@ def _travels(
         new = (then - now) * (1 if bright else -1) > _SAME_SHADE
         ghost = new & (np.abs(then - shade) < _SAME_SHADE)
         match = cv2.matchTemplate(ghost.astype(np.float32), pattern, cv2.TM_CCORR)
-        matches.append(cv2.dilate(match, shapes.square(1))[::offset, ::offset])
+        matches.append(cv2.dilate(match, morphology.square(1))[::offset, ::offset])
     return bool(np.minimum(*matches).max() > _ON_ITS_WAY)
 
 
@@ -173,14 +173,14 @@ def _as_a_spot(here: Array, part: Mask, core: Mask) -> tuple[Mask, dict[str, flo
     Dirt is a closed spot there, of which the flow may have explained a part. A misjudged limb or
     rope runs on.
     """
-    ring = shapes.grown(part, 4) & ~shapes.grown(part, 2)
+    ring = morphology.grown(part, 4) & ~morphology.grown(part, 2)
     top, ground = float(here[core].mean()), float(np.median(here[ring])) if ring.any() else 0.0
-    spot = shapes.holding(here > (top + ground) / 2, core)
+    spot = morphology.holding(here > (top + ground) / 2, core)
     runs_on = np.count_nonzero(spot) - np.count_nonzero(spot[1:-1, 1:-1])
-    beyond = np.count_nonzero(spot & ~shapes.grown(part, 1)) / np.count_nonzero(core)
+    beyond = np.count_nonzero(spot & ~morphology.grown(part, 1)) / np.count_nonzero(core)
     if not runs_on and beyond < _EXPLAINED:
         part = part | spot
-    rim = core & ~shapes.shrunk(core, 1)
+    rim = core & ~morphology.shrunk(core, 1)
     contrast = max(top - ground, 0) + 5
     return part, {
         "area": int(core.sum()) + 4,
@@ -201,15 +201,15 @@ def _signs(
     bright: bool,
 ) -> dict[str, float]:
     """Positive numbers that speak for or against a spike's being dirt."""
-    ring, close = shapes.grown(part, 4) & ~shapes.grown(part, 2), shapes.grown(core, 2)
+    ring, close = morphology.grown(part, 4) & ~morphology.grown(part, 2), morphology.grown(core, 2)
     here, heights, inner = (
         frame.grey[box],
         spike[box][core].astype(np.float32),
-        shapes.box_around(close),
+        morphology.box_around(close),
     )
     template = here[inner]
     corner = [box[1].start + inner[1].start, box[0].start + inner[0].start]
-    area = shapes.box_of(
+    area = morphology.box_of(
         np.array([*corner, *template.shape[::-1]]), min(spike.shape) // _TWIN_REACH
     )
     twins = (cv2.matchTemplate(w.grey[area], template, cv2.TM_SQDIFF).min() for w in witnesses)
@@ -219,7 +219,8 @@ def _signs(
     echo = min(int(np.count_nonzero(change > heights.mean() / 2)) for change in echoes)
     first, second = (witness.moved[box] for witness in witnesses)
     misfit = min(
-        cv2.mean(cv2.absdiff(here, moved), shapes.as_bytes(ring))[0] for moved in (first, second)
+        cv2.mean(cv2.absdiff(here, moved), morphology.as_bytes(ring))[0]
+        for moved in (first, second)
     )
     return {
         "height": heights.mean(),

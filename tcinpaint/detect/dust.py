@@ -10,11 +10,11 @@ from functools import reduce
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
 from tcinpaint.detect.cracks import cracks
 from tcinpaint.detect.finding import Finding, FixedMarks
 from tcinpaint.detect.odds import Candidate, accepted, log_odds
-from tcinpaint.detect.survey import Survey
+from tcinpaint.detect.search import Search
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
 _SHADOW, _SHADOW_EDGE = 6.0, 2.5  # in spreads of the infrared's noise
@@ -37,11 +37,11 @@ _EVEN = 10  # sure specks in a picture
 _USUAL_AREA = 24  # pixels
 
 
-def find(survey: Survey) -> Finding:
-    picture, layout = next(survey.pictures()), survey.source.layout
-    if survey.source.infrared and (infrared := survey.source.infrared()) is not None:
-        return Finding(FixedMarks(layout, _shadows(infrared, picture, survey.strictness)))
-    marks = specks(picture, survey.strictness) | cracks(picture, survey.strictness)
+def find(search: Search) -> Finding:
+    picture, layout = next(search.pictures()), search.source.layout
+    if search.source.infrared and (infrared := search.source.infrared()) is not None:
+        return Finding(FixedMarks(layout, _shadows(infrared, picture, search.strictness)))
+    marks = specks(picture, search.strictness) | cracks(picture, search.strictness)
     return Finding(FixedMarks(layout, marks))
 
 
@@ -63,7 +63,9 @@ def _shadows(infrared: Array, picture: Array, strictness: float) -> Mask:
     shadow = cv2.resize(cv2.medianBlur(small, 5), size) - light
     noise = 1.48 * float(np.median(np.abs(shadow[few])))
     seeds = shadow > strictness * max(_SHADOW * noise, 2 * _FAINTEST)
-    return shapes.grown(shapes.holding(shadow > max(_SHADOW_EDGE * noise, _FAINTEST), seeds), 2)
+    return morphology.grown(
+        morphology.holding(shadow > max(_SHADOW_EDGE * noise, _FAINTEST), seeds), 2
+    )
 
 
 def specks(picture: Array, strictness: float) -> Mask:
@@ -75,20 +77,20 @@ def specks(picture: Array, strictness: float) -> Mask:
         (False, cv2.bitwise_not(reduce(cv2.max, planes))),
     ):
         ground = cv2.medianBlur(here, 2 * radius + 1)
-        thin = cv2.morphologyEx(here, cv2.MORPH_TOPHAT, shapes.disc(radius))
+        thin = cv2.morphologyEx(here, cv2.MORPH_TOPHAT, morphology.disc(radius))
         height = cv2.min(cv2.subtract(here, ground), thin)
         cover = height / (np.float32(260) - ground)  # the share of the way to white, or to black
         seeds = (height > _SEED[0]) & (cover > _SEED[1])
         for level in _COVERS:
-            labels, stats = shapes.parts((cover > level) & (height > _FAINT))
+            labels, stats = morphology.parts((cover > level) & (height > _FAINT))
             for label in np.setdiff1d(labels[seeds], 0):
-                box = shapes.box_of(stats[label], 10)
+                box = morphology.box_of(stats[label], 10)
                 part = labels[box] == label
                 if stats[label, 4] >= _FEWEST and (
                     signs := _signs(picture[box], here[box], height[box], part, bright)
                 ):
                     candidates.append(Candidate(box, part, log_odds(_WEIGHTS, signs)))
-    return shapes.grown(accepted(candidates, picture.shape[:2], _EVEN, strictness), 2)
+    return morphology.grown(accepted(candidates, picture.shape[:2], _EVEN, strictness), 2)
 
 
 def _signs(
@@ -96,7 +98,7 @@ def _signs(
 ) -> dict[str, float]:
     """Positive numbers that speak for or against a spot's being dust. In `here` it is bright."""
     here = here.astype(np.float32)
-    distance = cv2.distanceTransform(shapes.as_bytes(~part), cv2.DIST_L2, 3)
+    distance = cv2.distanceTransform(morphology.as_bytes(~part), cv2.DIST_L2, 3)
     beside, ring, outer = ((a < distance) & (distance <= b) for a, b in ((1, 2.5), (2, 5), (5, 10)))
     if not outer.any():
         return {}
@@ -113,7 +115,7 @@ def _signs(
         "bright": np.exp(bright),
         "burnt": np.exp(bright * np.mean(here[part] >= 250)),  # as a catchlight is
         "streak": np.exp(
-            bright and np.count_nonzero(shapes.shrunk(part, 1)) > _USUAL_AREA and _is_long(part)
+            bright and np.count_nonzero(morphology.shrunk(part, 1)) > _USUAL_AREA and _is_long(part)
         ),
         "rivals": np.mean(height[distance > 2] > 0.4 * height[core].mean()) + 0.01,
     }

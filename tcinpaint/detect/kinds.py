@@ -10,7 +10,7 @@ import numpy as np
 
 from tcinpaint.detect.finding import described
 from tcinpaint.detect.photo_set import SetMark
-from tcinpaint.detect.survey import Survey
+from tcinpaint.detect.search import Search
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask, pixel_gaps
 from tcinpaint.masks import MaskPlan
@@ -32,15 +32,15 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
         _require_suitable(kind, source, shared is not None)
     within = within_marker(spec.within, source)
     with start_workers(jobs) as workers:
-        survey = Survey(source, spec.sensitivity, within, workers)
+        search = Search(source, spec.sensitivity, within, workers)
         findings = {
-            kind: shared.on(survey)
+            kind: shared.on(search)
             if shared and kind == "watermark"
-            else _module(kind).find(survey)
+            else _module(kind).find(search)
             for kind in spec.detect
         }
         if spec.track:
-            findings["tracked"] = _module("track").follow(survey, plan)
+            findings["tracked"] = _module("track").follow(search, plan)
             plan = replace(plan, file=None)
     for kind, finding in findings.items():
         marker: Marker | None = finding.marks

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
 # Lengths are the picture's shorter side over these.
@@ -38,7 +38,7 @@ def strokes(brightness: Array, sign: int, side: int) -> Array:
     `side` is the shorter side of the whole picture.
     """
     kind = cv2.MORPH_TOPHAT if sign > 0 else cv2.MORPH_BLACKHAT
-    return cv2.morphologyEx(brightness, kind, shapes.square(max(side // _STROKE, 3)))
+    return cv2.morphologyEx(brightness, kind, morphology.square(max(side // _STROKE, 3)))
 
 
 def like(picture: Array, colour: Array, slack: float = 1) -> Mask:
@@ -65,7 +65,7 @@ def lines_among(candidates: Mask, picture: Array, height: Array) -> Iterator[Lin
         for run in _runs(columns, space):
             if not ink[:, run].any():
                 continue
-            inner = shapes.box_around(ink[:, run])
+            inner = morphology.box_around(ink[:, run])
             box = (_moved(inner[0], rows.start), _moved(inner[1], run.start))
             line = Line(box, ink[:, run][inner], colour.astype(np.float32))
             if _is_text(line, candidates, picture, lowest):
@@ -140,16 +140,18 @@ def all_ink(line: Line, box: Box, picture: Array, height: Array) -> Mask:
     ink = (height[box] > 0.35 * contrast) & like(picture[box], line.colour, 1.5)
     row = np.zeros_like(ink)
     row[inside(line.box, box)[0]] = True
-    return ink & shapes.holding(shapes.grown(ink, max(len(line.ink) // 6, 1)), ink & row)
+    return ink & morphology.holding(morphology.grown(ink, max(len(line.ink) // 6, 1)), ink & row)
 
 
 def with_outline(ink: Mask, brightness: Array) -> Mask:
     """The ink, grown over the rings around it that still have an outline's or a shadow's edges."""
-    distance = cv2.distanceTransform(shapes.as_bytes(~ink), cv2.DIST_L2, 3)
-    thickness = np.quantile(cv2.distanceTransform(shapes.as_bytes(ink), cv2.DIST_L2, 3)[ink], 0.9)
+    distance = cv2.distanceTransform(morphology.as_bytes(~ink), cv2.DIST_L2, 3)
+    thickness = np.quantile(
+        cv2.distanceTransform(morphology.as_bytes(ink), cv2.DIST_L2, 3)[ink], 0.9
+    )
     most = int(2 * thickness) + _CODEC + 1
     rings = np.rint(distance).astype(int).clip(0, most + 4).ravel()
-    edges = cv2.morphologyEx(brightness, cv2.MORPH_GRADIENT, shapes.square(1)).ravel()
+    edges = cv2.morphologyEx(brightness, cv2.MORPH_GRADIENT, morphology.square(1)).ravel()
     profile = np.bincount(rings, edges, most + 5) / np.bincount(rings, minlength=most + 5).clip(1)
     edged = np.flatnonzero(profile[: most + 1] > _OUTLINE * profile[most + 1 : most + 4].mean() + 6)
     return distance <= max(edged.max(initial=0), _CODEC) + 0.9
@@ -161,7 +163,7 @@ def inside(box: Box, outer: Box) -> Box:
 
 def is_typeset(line: Line) -> bool:
     """Letters are whole shapes: most of the ink is in parts that span most of the line's height."""
-    _, stats = shapes.parts(line.ink)
+    _, stats = morphology.parts(line.ink)
     height, width = line.ink.shape
     glyphs = stats[1:][stats[1:, 3] >= _GLYPH * height]
     return bool(glyphs[:, 4].sum() > 0.7 * stats[1:, 4].sum() and glyphs[:, 2].sum() > 0.4 * width)

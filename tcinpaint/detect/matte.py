@@ -14,9 +14,9 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from tcinpaint.detect import shapes
+from tcinpaint.imaging import morphology
+from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.register.membrane import spread
 
 _BAND = 2  # pixels beside an edge, over which a codec blurs it
 _FLAT = 30.0  # how much more a link away from the edges weighs, in the integration
@@ -46,7 +46,7 @@ class Matte:
 
 def estimate_matte(pictures: Array, edges: Mask) -> Matte:
     """`pictures` is (count, height, width, channel), in bytes."""
-    band = shapes.grown(_sharpest(pictures, shapes.grown(edges, _GAP), edges), 1)
+    band = morphology.grown(_sharpest(pictures, morphology.grown(edges, _GAP), edges), 1)
     links, pairs = _links(pictures, band)
     change = _integrated([_middle(second - first) for first, second in pairs], links, band)
     log_kept = _integrated([_log_ratio(*pair)[0][:, None] for pair in pairs], links, band)
@@ -64,7 +64,7 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
 
     kept = kept_for(log_kept)
     added, opaque = added_for(kept), _opaque(kept, ~ground)
-    inside = shapes.shrunk(~ground, _BAND + 1) & ~opaque & (kept < 1 - _SLIGHT)
+    inside = morphology.shrunk(~ground, _BAND + 1) & ~opaque & (kept < 1 - _SLIGHT)
     if np.count_nonzero(inside) < _FEWEST:  # the strokes are thin
         inside = ~ground & ~opaque & (kept < min(np.quantile(kept[~ground], 0.2), 1 - _SLIGHT))
     if inside.any():
@@ -90,7 +90,7 @@ def _sharpest(pictures: Array, zone: Mask, edges: Mask) -> Mask:
         )
         for at in ((y, x), (y + 1 - axis, x + axis)):
             size[at] = np.maximum(size[at], step)
-    largest = cv2.dilate(size, shapes.square(_NEARBY))
+    largest = cv2.dilate(size, morphology.square(_NEARBY))
     return (size > _SHARP * largest) & (size > _SHARP / 2 * np.quantile(size[edges], 0.9))
 
 
@@ -111,7 +111,7 @@ def _levelled(field: Array, alike: Mask, ground: Mask) -> Array:
     if not alike.any():
         return field
     change = np.where(alike[..., None], np.median(field[alike], 0) - field, 0).astype(np.float32)
-    spread(change, (alike | ground).astype(np.float32))
+    harmonic_fill(change, (alike | ground).astype(np.float32))
     return field + change
 
 
@@ -196,7 +196,7 @@ def _integrated(steps: list[Array], links: list[tuple[Array, ...]], band: Mask) 
 
 def _ground(change: Array, log_kept: Array, band: Mask) -> Mask:
     """The regions between the edges that are no part of the mark."""
-    labels, stats = shapes.parts(~band, connectivity=4)
+    labels, stats = morphology.parts(~band, connectivity=4)
     sides = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     if not sides.any():
         return np.pad(np.zeros(np.subtract(band.shape, 2).clip(0), bool), 1, constant_values=True)
@@ -212,13 +212,13 @@ def _ground(change: Array, log_kept: Array, band: Mask) -> Mask:
 def _grounded(field: Array, ground: Mask) -> Array:
     """The field, less the smooth surface through its values on the ground."""
     level = field.copy()
-    spread(level, ground.astype(np.float32))
+    harmonic_fill(level, ground.astype(np.float32))
     return field - level
 
 
 def _opaque(kept: Array, mark: Mask) -> Mask:
     hidden = cv2.medianBlur(kept, 3) < _OPAQUE
-    labels, stats = shapes.parts(mark)
+    labels, stats = morphology.parts(mark)
     shares = np.bincount(labels[hidden], minlength=len(stats)) / stats[:, 4].clip(1)
     whole = (shares > _MOSTLY)[labels] & mark
-    return whole | shapes.grown(hidden, _BAND + 1)
+    return whole | morphology.grown(hidden, _BAND + 1)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from tcinpaint.detect.finding import Finding, Marks
-from tcinpaint.detect.survey import Survey, with_neighbours
+from tcinpaint.detect.search import Search, with_neighbours
 from tcinpaint.layout import Array, Mask
 from tcinpaint.media.chunking import frames
 
@@ -30,17 +30,17 @@ _QUIET = 1e-3  # of the range: the least scale of an error
 _LIKELY = 0.03  # the probability from which a sample is marked. A miss costs far more.
 
 
-def find(survey: Survey) -> Finding:
-    layout, (low, high) = survey.source.layout, survey.range
-    slices = (layout.without_alpha(part) for part in frames(survey.source.chunks()))
+def find(search: Search) -> Finding:
+    layout, (low, high) = search.source.layout, search.range
+    slices = (layout.without_alpha(part) for part in frames(search.source.chunks()))
 
     def judged(values: Array) -> Mask:
         scaled = ((values.astype(np.float64) - low) / (high - low)).astype(np.float32)
-        chance = _chance(scaled if layout.has_channels else scaled[..., None], survey.strictness)
+        chance = _chance(scaled if layout.has_channels else scaled[..., None], search.strictness)
         return chance > _LIKELY
 
-    if survey.is_clip:  # a hot pixel is the same in the next frame, so frames are judged alone
-        return Finding(Marks(layout, survey.map(judged, slices)))
+    if search.is_clip:  # a hot pixel is the same in the next frame, so frames are judged alone
+        return Finding(Marks(layout, search.map(judged, slices)))
     length = max(_STRIP * layout.shape[0] // int(np.prod(layout.shape)), 4 * _HALO)
 
     def strip(near: tuple[list[Array], int]) -> Mask:
@@ -52,7 +52,7 @@ def find(survey: Survey) -> Finding:
         ]
 
     return Finding(
-        Marks(layout, frames(survey.map(strip, with_neighbours(_strips(slices, length), 1))))
+        Marks(layout, frames(search.map(strip, with_neighbours(_strips(slices, length), 1))))
     )
 
 

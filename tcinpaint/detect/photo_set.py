@@ -9,7 +9,7 @@ import numpy as np
 from tcinpaint.detect import watermark
 from tcinpaint.detect.finding import Finding
 from tcinpaint.detect.matte import Matte
-from tcinpaint.detect.survey import Survey
+from tcinpaint.detect.search import Search
 from tcinpaint.layout import Array
 
 FEWEST = 3
@@ -24,27 +24,27 @@ class SetMark:
     anchor: tuple[float, float]
     note: str | None = None
 
-    def on(self, survey: Survey) -> Finding:
+    def on(self, search: Search) -> Finding:
         if self.matte is None:
             return Finding(note=self.note)
-        top, left = np.add(_origin(survey.size, self.size, self.anchor), self.matte.corner).tolist()
-        return watermark.as_finding(replace(self.matte, corner=(top, left)), survey)
+        top, left = np.add(_origin(search.size, self.size, self.anchor), self.matte.corner).tolist()
+        return watermark.as_finding(replace(self.matte, corner=(top, left)), search)
 
 
-def learn(photos: Sequence[Survey]) -> SetMark:
+def learn(photos: Sequence[Search]) -> SetMark:
     """Holds one photo at a time."""
     height, width = np.min([photo.size for photo in photos], 0).tolist()
     size, alike = (height, width), len({photo.size for photo in photos}) == 1
     numbers = range(0, len(photos), -(-len(photos) // _MOST))
 
-    def part(survey: Survey, picture: Array, anchor: tuple[float, float]) -> Array:
-        top, left = _origin(survey.size, size, anchor)
+    def part(search: Search, picture: Array, anchor: tuple[float, float]) -> Array:
+        top, left = _origin(search.size, size, anchor)
         return picture[top : top + height, left : left + width]
 
     def pictures(anchor: tuple[float, float], chosen: Sequence[int]) -> Iterator[Array]:
-        for survey in (photos[number] for number in chosen):
-            yield part(survey, next(survey.pictures()), anchor)
-            survey.source.release()
+        for search in (photos[number] for number in chosen):
+            yield part(search, next(search.pictures()), anchor)
+            search.source.release()
 
     found = []
     for anchor in _ANCHORS[: 1 if alike else None]:

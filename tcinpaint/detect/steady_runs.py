@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 
 DRIFT = 22.0  # levels by which a steady pixel may stray from its mean
 SHORTEST = 5  # frames. A shorter run is forgotten.

@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from tcinpaint.detect import lettering, shapes
+from tcinpaint.detect import lettering
 from tcinpaint.detect.finding import Finding, FixedMarks, Marks
 from tcinpaint.detect.lettering import Box, Line
+from tcinpaint.detect.search import Search, grey
 from tcinpaint.detect.steady_runs import DRIFT, SHORTEST, Runs
-from tcinpaint.detect.survey import Survey, grey
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
 _TOGETHER = 4  # frames within which the runs of a fading line end
@@ -73,21 +74,21 @@ class _Frame(NamedTuple):
         )
 
 
-def find(survey: Survey) -> Finding:
-    layout = survey.source.layout
-    if not survey.is_clip:
-        return Finding(FixedMarks(layout, _in_a_picture(survey)))
-    reader = _Proofreader(survey)
-    for frame in survey.map(_Frame.of, survey.pictures()):
+def find(search: Search) -> Finding:
+    layout = search.source.layout
+    if not search.is_clip:
+        return Finding(FixedMarks(layout, _in_a_picture(search)))
+    reader = _Proofreader(search)
+    for frame in search.map(_Frame.of, search.pictures()):
         reader.add(frame)
     reader.add(None)
-    return Finding(Marks(layout, _masks(reader.found, survey)) if reader.found else None)
+    return Finding(Marks(layout, _masks(reader.found, search)) if reader.found else None)
 
 
 class _Proofreader:
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, search: Search) -> None:
         self.found: list[_Subtitle] = []
-        self._survey, self._runs = survey, Runs(survey.size)
+        self._given, self._runs = search, Runs(search.size)
         self._recent: deque[_Frame] = deque(maxlen=_TOGETHER)
         self._changes: deque[float] = deque(maxlen=5)
         self._shot = 0  # the first frame of the present one
@@ -110,8 +111,8 @@ class _Proofreader:
     def _glance(self, frame: _Frame) -> None:
         """Thin ink lets a changing picture through, so its runs may not end together."""
         time = self._runs.time
-        steady = (self._runs.since <= time - _GLANCE) & self._survey.allowed(time - 1)
-        for box, ink in _conventional_lines(frame, steady, self._survey):
+        steady = (self._runs.since <= time - _GLANCE) & self._given.allowed(time - 1)
+        for box, ink in _conventional_lines(frame, steady, self._given):
             if steady[box][ink].mean() < _MISPLACED.whole:
                 continue
             line = _subtitle(frame, box, ink, 1, range(time - SHORTEST, time))
@@ -122,12 +123,12 @@ class _Proofreader:
     def _search(self, now: _Frame | None, cut: bool) -> None:
         """Look for lines that have just ended, in the frame from a little before."""
         runs, before, time = self._runs, self._recent[0], self._runs.time - 1
-        ended = (runs.end > time - _TOGETHER) & self._survey.allowed(time - 1)
+        ended = (runs.end > time - _TOGETHER) & self._given.allowed(time - 1)
         passing = (runs.start > self._shot) | (before.brightness > _LIGHT) if cut else True
         at = np.flatnonzero(ended & passing)
         wobble = runs.wobble(at)
         for sign, height in before.heights.items():  # ink first, and then its outline is taken
-            tall = height.take(at) / self._survey.strictness
+            tall = height.take(at) / self._given.strictness
             candidates = np.zeros_like(ended)
             candidates.put(at[(tall > _CONTRAST) & (wobble < _NOISE + _WOBBLE * tall)], True)
             for known in self.found[-4 * _TOGETHER :]:
@@ -153,9 +154,9 @@ class _Proofreader:
         alone = ended & (np.abs(runs.start[box] - first) <= 2)  # it came and went with the line
         whole = float(alone[inner][ink[inner]].sum() / (ink[inner].sum() or 1))
         crossings = lettering.crossings(ink[inner])
-        evidence = _Evidence(contrast / self._survey.strictness, stop - first, whole, crossings)
-        usual = self._survey.within or _is_usual_row(line.box[0].start, len(frame.picture))
-        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._survey) else []
+        evidence = _Evidence(contrast / self._given.strictness, stop - first, whole, crossings)
+        usual = self._given.within or _is_usual_row(line.box[0].start, len(frame.picture))
+        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._given) else []
         if not (cut and first <= self._shot):
             enough += [_BOLD, _FAINT] if usual else [_MISPLACED]
         convinces = any(all(map(ge, evidence, least)) for least in enough)
@@ -163,20 +164,22 @@ class _Proofreader:
             return None
         # Where the next line has ink too, a pixel's run goes on.
         steady = (ended & (runs.start[box] <= (first + stop) // 2)) | (runs.since[box] <= first + 2)
-        ink = shapes.holding(ink, ink & steady) & (steady | _in_row(inner, ink.shape))
+        ink = morphology.holding(ink, ink & steady) & (steady | _in_row(inner, ink.shape))
         if not ink.any():
             return None
         line_found = _subtitle(frame, box, ink, sign, range(first, stop))
         edging = (
-            alone & (frame.heights[-sign][box] > contrast / 2) & shapes.grown(line_found.marks, 1)
+            alone
+            & (frame.heights[-sign][box] > contrast / 2)
+            & morphology.grown(line_found.marks, 1)
         )
-        line_found.marks[shapes.grown(edging, 2)] = True
+        line_found.marks[morphology.grown(edging, 2)] = True
         return line_found
 
 
 def _subtitle(frame: _Frame, box: Box, ink: Mask, sign: int, frames: range) -> _Subtitle:
     marks = lettering.with_outline(ink, np.ascontiguousarray(frame.brightness[box]))
-    pattern = (frame.heights[sign][box] * shapes.grown(ink, 1)).astype(np.float32)
+    pattern = (frame.heights[sign][box] * morphology.grown(ink, 1)).astype(np.float32)
     return _Subtitle(box, marks, sign, pattern, frames)
 
 
@@ -200,11 +203,11 @@ def _is_usual_row(row: Any, rows: int) -> Any:
     return (row < rows // 5) | (row >= rows * 2 // 3)
 
 
-def _is_conventional(line: Line, survey: Survey) -> bool:
+def _is_conventional(line: Line, search: Search) -> bool:
     """White or yellow, and in the middle at the bottom, unless --within says where."""
-    (rows, columns), (height, width) = line.box, survey.size
+    (rows, columns), (height, width) = line.box, search.size
     centred = abs((columns.start + columns.stop) / 2 / width - 0.5) < _CENTRED
-    placed = survey.within or (centred and rows.start >= height * 2 // 3)
+    placed = search.within or (centred and rows.start >= height * 2 // 3)
     return bool(placed and line.colour[:2].min() > _LIGHT)
 
 
@@ -216,11 +219,11 @@ def _remains(pattern: Array, now: Array) -> float:
     return float(np.minimum(match / (np.vdot(centred, centred) + 1), alike).max())
 
 
-def _masks(found: list[_Subtitle], survey: Survey) -> Iterator[Mask]:
+def _masks(found: list[_Subtitle], search: Search) -> Iterator[Mask]:
     shown = [set(line.frames) for line in found]
     near = [range(max(s.frames.start - _LONGEST, 0), s.frames.stop + _LONGEST) for s in found]
-    wanted = [frame for frame in range(survey.count) if any(frame in frames for frames in near)]
-    for frame, picture in zip(wanted, survey.pictures(wanted), strict=True):
+    wanted = [frame for frame in range(search.count) if any(frame in frames for frames in near)]
+    for frame, picture in zip(wanted, search.pictures(wanted), strict=True):
         for line, frames, shows in zip(found, near, shown, strict=True):
             if frame in frames and frame not in shows and _shows(picture, line):
                 shows.add(frame)
@@ -232,9 +235,9 @@ def _masks(found: list[_Subtitle], survey: Survey) -> Iterator[Mask]:
         while {last + 1, last + 2} & shows:
             last += 1
         spans.append(range(first, last + 1))
-    spans = [span if len(span) < survey.count else range(0) for span in spans]  # else it is a sign
-    for frame in range(survey.count):
-        marks = np.zeros(survey.size, bool)
+    spans = [span if len(span) < search.count else range(0) for span in spans]  # else it is a sign
+    for frame in range(search.count):
+        marks = np.zeros(search.size, bool)
         for line, span in zip(found, spans, strict=True):
             if frame in span:
                 marks[line.box] |= line.marks
@@ -248,28 +251,28 @@ def _shows(picture: Array, line: _Subtitle) -> bool:
     return bool(ours @ theirs > _SHOWN * np.linalg.norm(ours) * (np.linalg.norm(theirs) + 1))
 
 
-def _in_a_picture(survey: Survey) -> Mask:
-    frame, marks = _Frame.of(next(survey.pictures())), np.zeros(survey.size, bool)
-    for box, ink in _conventional_lines(frame, survey.allowed(), survey):
+def _in_a_picture(search: Search) -> Mask:
+    frame, marks = _Frame.of(next(search.pictures())), np.zeros(search.size, bool)
+    for box, ink in _conventional_lines(frame, search.allowed(), search):
         marks[box] |= _subtitle(frame, box, ink, 1, range(1)).marks
     return marks
 
 
-def _conventional_lines(frame: _Frame, where: Mask, survey: Survey) -> Iterator[tuple[Box, Mask]]:
+def _conventional_lines(frame: _Frame, where: Mask, search: Search) -> Iterator[tuple[Box, Mask]]:
     """The surroundings and the ink of each line that its looks alone give away."""
     picture, _, heights = frame
     candidates = (
-        where & (frame.brightness > _LIGHT) & (heights[1] > 1.5 * _CONTRAST * survey.strictness)
+        where & (frame.brightness > _LIGHT) & (heights[1] > 1.5 * _CONTRAST * search.strictness)
     )
-    candidates[: 0 if survey.within else len(picture) * 2 // 3] = False
+    candidates[: 0 if search.within else len(picture) * 2 // 3] = False
     for line in lettering.lines_among(candidates, picture, heights[1]):
-        box = lettering.surroundings(line, survey.size)
+        box = lettering.surroundings(line, search.size)
         ink = lettering.all_ink(line, box, picture, heights[1])
         row = ink[lettering.inside(line.box, box)]
         plain = lettering.is_typeset(Line(line.box, row, line.colour))
         if (
             plain
-            and _is_conventional(line, survey)
+            and _is_conventional(line, search)
             and lettering.crossings(row) >= _FAINT.crossings
         ):
             yield box, ink

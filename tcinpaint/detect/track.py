@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
 from tcinpaint.detect.finding import Finding, Marks
-from tcinpaint.detect.survey import Survey, grey
+from tcinpaint.detect.search import Search, grey
 from tcinpaint.errors import UsageError
+from tcinpaint.imaging import morphology
+from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.boxes import extent
-from tcinpaint.methods.video.optical_flow import dense_flow
 
 _LINES = 300  # frames are shrunk to at most this many
 # These three are shares of the thing's size, which is the square root of its area.
@@ -37,36 +37,36 @@ class _Thing:
     shown: Mask  # at full size, in its first frame
 
 
-def follow(survey: Survey, plan: MaskPlan) -> Finding:
-    if not survey.is_clip:
-        raise UsageError(f"{survey.source.path} is no clip, so --track has nothing to follow.")
+def follow(search: Search, plan: MaskPlan) -> Finding:
+    if not search.is_clip:
+        raise UsageError(f"{search.source.path} is no clip, so --track has nothing to follow.")
     notes: list[str] = []
-    marks = Marks(survey.source.layout, _masks(survey, _things(survey, plan), notes))
+    marks = Marks(search.source.layout, _masks(search, _things(search, plan), notes))
     return Finding(marks, note=" ".join(notes) or None)
 
 
-def _things(survey: Survey, plan: MaskPlan) -> list[_Thing]:
+def _things(search: Search, plan: MaskPlan) -> list[_Thing]:
     things = []
     for box in plan.spec.boxes:
-        spans, shown = extent(box, survey.source), np.zeros(survey.size, bool)
+        spans, shown = extent(box, search.source), np.zeros(search.size, bool)
         shown[slice(*spans[1]), slice(*spans[2])] = True
-        things.append(_Thing(f"--box {box}", *spans.get(0, (0, survey.count)), shown))
+        things.append(_Thing(f"--box {box}", *spans.get(0, (0, search.count)), shown))
     if plan.file:
         if plan.file.shape[0] > 1 or plan.file.kept is None:
             raise UsageError("--track takes a mask of one picture: the thing in the first frame.")
-        shown = np.broadcast_to(np.atleast_3d(plan.file.kept[0]).any(2), survey.size)
-        first, last = plan.spec.span or (0, survey.count - 1)
+        shown = np.broadcast_to(np.atleast_3d(plan.file.kept[0]).any(2), search.size)
+        first, last = plan.spec.span or (0, search.count - 1)
         things += [_Thing("--mask", first, last + 1, shown)] * bool(shown.any())
     return things
 
 
-def _masks(survey: Survey, things: list[_Thing], notes: list[str]) -> Iterator[Mask]:
-    (height, width), scale = survey.size, min(_LINES / min(survey.size), 1)
+def _masks(search: Search, things: list[_Thing], notes: list[str]) -> Iterator[Mask]:
+    (height, width), scale = search.size, min(_LINES / min(search.size), 1)
     small = (max(round(width * scale), 1), max(round(height * scale), 1))
     trackers: list[tuple[_Thing, _Tracker]] = []
-    for frame, picture in enumerate(survey.pictures()):
+    for frame, picture in enumerate(search.pictures()):
         picture = np.atleast_3d(cv2.resize(picture, small, interpolation=cv2.INTER_AREA))
-        marks, going = np.zeros(survey.size, bool), []
+        marks, going = np.zeros(search.size, bool), []
         for thing, tracker in trackers:
             if frame >= thing.stop:
                 continue
@@ -75,11 +75,13 @@ def _masks(survey: Survey, things: list[_Thing], notes: list[str]) -> Iterator[M
                     f"--track lost the thing in {thing.name} at frame {frame}, and stopped."
                 )
                 continue
-            marks |= cv2.resize(shapes.as_bytes(found) * np.uint8(255), (width, height)) > 0
+            marks |= cv2.resize(morphology.as_bytes(found) * np.uint8(255), (width, height)) > 0
             going.append((thing, tracker))
         for thing in (thing for thing in things if thing.first == frame):
             shown = cv2.resize(
-                shapes.as_bytes(thing.shown) * np.uint8(255), small, interpolation=cv2.INTER_AREA
+                morphology.as_bytes(thing.shown) * np.uint8(255),
+                small,
+                interpolation=cv2.INTER_AREA,
             )
             going.append((thing, _Tracker(picture, shown > 0)))
             marks |= thing.shown
@@ -92,10 +94,10 @@ class _Tracker:
         self._last, self._shape, self._size = picture, shown, np.count_nonzero(shown) ** 0.5
         self._grid = np.dstack([*np.indices(shown.shape, np.float32)][::-1])
         self._life = np.float32(_LIFE) * shown  # frames for which each pixel stays covered
-        around = shapes.grown(shown, max(int(self._size / 3), 4)) & ~shapes.grown(shown, 1)
+        around = morphology.grown(shown, max(int(self._size / 3), 4)) & ~morphology.grown(shown, 1)
         self._colours = _own_colours(picture, shown, around)
-        box = shapes.box_around(shown, 3)
-        self._template = self._looks(picture)[box] * shapes.grown(shown, 3)[box]
+        box = morphology.box_around(shown, 3)
+        self._template = self._looks(picture)[box] * morphology.grown(shown, 3)[box]
         self._home = self._corner = np.array([box[1].start, box[0].start])
         self._speed = np.zeros(2)
 
@@ -112,17 +114,19 @@ class _Tracker:
         now, last = (np.ascontiguousarray(grey(x)) for x in (picture, self._last))
         flow = np.ascontiguousarray(dense_flow(now, last))
         life = _moved(self._life, self._grid + flow) - 1
-        reach = shapes.grown(shape, int(_REACH * self._size) + 2)
+        reach = morphology.grown(shape, int(_REACH * self._size) + 2)
         behind = _moved(self._last, _camera(flow, ~reach, self._grid))
-        low, high = (np.atleast_3d(f(behind, shapes.square(1))) for f in (cv2.erode, cv2.dilate))
+        low, high = (
+            np.atleast_3d(f(behind, morphology.square(1))) for f in (cv2.erode, cv2.dilate)
+        )
         beyond = np.atleast_3d(
             cv2.max(cv2.subtract(picture, high), cv2.subtract(low, picture))
         ).max(2)
         moves = reach & (cv2.blur(beyond, (3, 3)) > _MOVES)
-        thing = shapes.holding(shapes.grown(moves | (reach & (life > 0)), 2) | shape, shape)
-        thing = shapes.solid(thing)  # the inside of a plain thing is not seen to move
+        thing = morphology.holding(morphology.grown(moves | (reach & (life > 0)), 2) | shape, shape)
+        thing = morphology.solid(thing)  # the inside of a plain thing is not seen to move
         self._last, self._life = picture, np.where(moves, np.float32(_LIFE), life) * thing
-        return shapes.grown(thing, int(_MARGIN * self._size) + 1)
+        return morphology.grown(thing, int(_MARGIN * self._size) + 1)
 
     def _locate(self, looks: Array) -> bool:
         """Move the template to its best match near where it was heading, if that is good enough."""

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from tcinpaint.detect import shapes
 from tcinpaint.detect.finding import Finding, FixedMarks
 from tcinpaint.detect.matte import Matte, estimate_matte
-from tcinpaint.detect.survey import Survey, grey
+from tcinpaint.detect.search import Search, grey
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.overlay import Overlay
 
@@ -55,33 +55,33 @@ class Shared:
     count: int  # of the pictures
 
 
-def find(survey: Survey) -> Finding:
-    numbers = np.unique(np.linspace(0, survey.count - 1, _SAMPLES).round().astype(int)).tolist()
-    shared = shared_gradients(survey.map(directions, survey.pictures(numbers)), len(numbers))
-    allowed = np.logical_or.reduce([survey.allowed(number) for number in numbers])
-    edges, still = mark_edges(shared, allowed, survey.strictness)
+def find(search: Search) -> Finding:
+    numbers = np.unique(np.linspace(0, search.count - 1, _SAMPLES).round().astype(int)).tolist()
+    shared = shared_gradients(search.map(directions, search.pictures(numbers)), len(numbers))
+    allowed = np.logical_or.reduce([search.allowed(number) for number in numbers])
+    edges, still = mark_edges(shared, allowed, search.strictness)
     if edges.any():
-        return as_finding(matte_of(edges, survey.pictures, numbers), survey)
-    if still and survey.within:
-        middle = next(iter(survey.pictures([numbers[len(numbers) // 2]])))
-        return Finding(FixedMarks(survey.source.layout, _standing_out(middle, allowed)))
+        return as_finding(matte_of(edges, search.pictures, numbers), search)
+    if still and search.within:
+        middle = next(iter(search.pictures([numbers[len(numbers) // 2]])))
+        return Finding(FixedMarks(search.source.layout, _standing_out(middle, allowed)))
     return Finding(note=STILL_CAMERA if still else None)
 
 
-def as_finding(matte: Matte, survey: Survey) -> Finding:
-    """`matte.corner` is on the survey's pictures."""
+def as_finding(matte: Matte, search: Search) -> Finding:
+    """`matte.corner` is on the search's pictures."""
     (top, left), (height, width) = matte.corner, matte.kept.shape
     box = np.s_[top : top + height, left : left + width]
-    opaque, allowed = np.zeros(survey.size, bool), np.zeros(survey.size, bool)
+    opaque, allowed = np.zeros(search.size, bool), np.zeros(search.size, bool)
     opaque[box] = matte.opaque
-    for number in range(0, survey.count, survey.count // _SAMPLES + 1):
-        allowed |= survey.allowed(number)
+    for number in range(0, search.count, search.count // _SAMPLES + 1):
+        allowed |= search.allowed(number)
     lifted = allowed[box] & ~matte.opaque
     kept, added = np.where(lifted, matte.kept, np.float32(1)), matte.added * lifted[..., None]
-    if len(survey.source.layout.fill_shape) == len(survey.source.layout.grid):
+    if len(search.source.layout.fill_shape) == len(search.source.layout.grid):
         added = added.mean(2, keepdims=True)  # a grey picture among coloured ones
-    overlay = Overlay(matte.corner, kept, added, survey.range)
-    marks = FixedMarks(survey.source.layout, opaque) if opaque.any() else None
+    overlay = Overlay(matte.corner, kept, added, search.range)
+    marks = FixedMarks(search.source.layout, opaque) if opaque.any() else None
     return Finding(marks, overlay if overlay.support.any() else None)
 
 
@@ -126,7 +126,7 @@ def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, 
     steady = common / (shared.length + 1e-3)
     chance = min(2 / np.sqrt(shared.count), 0.9)  # unrelated pictures reach this here and there
     # Where the scenery shares some gradients too, an edge must be steadier to stand out.
-    scenery = shapes.mean_over(
+    scenery = morphology.mean_over(
         steady, shared.length * (steady < _FAIRLY_STEADY), min(steady.shape) // 8 + 3
     )
     varied = (scenery < max(_CHANGING, chance * 0.7)) & (steady > _MOSTLY_ONE_WAY)
@@ -136,23 +136,23 @@ def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, 
     )
     seeds = (common > _STRONG * strictness**0.5) & (steady > enough)
     seeds[:_FRAME] = seeds[-_FRAME:] = seeds[:, :_FRAME] = seeds[:, -_FRAME:] = False
-    changes = cv2.dilate(shared.spread, shapes.square(2))
+    changes = cv2.dilate(shared.spread, morphology.square(2))
     most = np.count_nonzero(seeds) > _STILL_SHARE * np.count_nonzero(shared.length > _STRONG)
     still = bool(most and np.median(changes[seeds]) < 2 * _CHANGE)
     seeds &= allowed
-    edges = shapes.holding(
+    edges = morphology.holding(
         (common > _WEAK) & (steady > max(_FAIRLY_STEADY, chance)) & allowed, seeds
     )
     join = max(min(edges.shape) // _JOIN, 3)
-    labels, groups = shapes.parts(shapes.grown(seeds, join))
+    labels, groups = morphology.parts(morphology.grown(seeds, join))
     marks = np.zeros_like(edges)
     for label, stats in enumerate(groups[1:], 1):
-        box = shapes.box_of(stats, 2 * join)
+        box = morphology.box_of(stats, 2 * join)
         group = labels[box] == label
         mine = group & seeds[box]
         if np.count_nonzero(mine) < _FEWEST or _is_border(stats, edges.shape):
             continue
-        around = shapes.grown(group, 2 * join) & ~shapes.grown(mine, 2)
+        around = morphology.grown(group, 2 * join) & ~morphology.grown(mine, 2)
         unchanging = common[box][around].sum() / (shared.length[box][around].sum() + 1e-3)
         first, last = shared.halves[:, box[0], box[1]][:, mine]
         sameness = _correlation(first[:, :6], last[:, :6])
@@ -191,7 +191,7 @@ def _correlation(first: Array, last: Array) -> float:
 
 def matte_of(edges: Mask, pictures: Pictures, numbers: Sequence[int]) -> Matte:
     margin = max(min(edges.shape) // _JOIN, 8)
-    box = shapes.box_around(edges, margin)
+    box = morphology.box_around(edges, margin)
     room = max(_CROP_BYTES // (3 * edges[box].size), _FEWEST_CROPS)
     chosen = numbers[:: -(-len(numbers) // room)]
     crops = [picture[box].copy() for picture in pictures(chosen)]
@@ -202,10 +202,10 @@ def matte_of(edges: Mask, pictures: Pictures, numbers: Sequence[int]) -> Matte:
 
 def _standing_out(picture: Array, allowed: Mask) -> Mask:
     """What differs from the colours around `allowed`. Nothing shows what is under it."""
-    from tcinpaint.methods.register.membrane import spread
+    from tcinpaint.imaging.membrane import harmonic_fill
 
     around = picture.astype(np.float32)
-    spread(around, (~shapes.shrunk(allowed, 1)).astype(np.float32))
+    harmonic_fill(around, (~morphology.shrunk(allowed, 1)).astype(np.float32))
     distance = np.abs(picture - around).max(2).astype(np.uint8)
     level, _ = cv2.threshold(distance[allowed], 0, 1, cv2.THRESH_OTSU)
-    return shapes.grown(allowed & (distance > max(0.7 * level, _STANDS_OUT)), 2)
+    return morphology.grown(allowed & (distance > max(0.7 * level, _STANDS_OUT)), 2)

@@ -87,9 +87,9 @@ def _application(studio: Studio, token: str, port: int) -> Flask:
 
     @app.get("/")
     def page() -> str:
-        name, survey = printable(studio.path.name), studio.survey
+        name, search = printable(studio.path.name), studio.search
         return render_template(
-            "page.html", name=name, token=token, survey=survey, detect=studio.detect
+            "page.html", name=name, token=token, search=search, detect=studio.detect
         )
 
     @app.get("/page.<any(js, css):suffix>")
@@ -99,7 +99,7 @@ def _application(studio: Studio, token: str, port: int) -> Flask:
 
     @app.get("/picture")
     def picture() -> Response:
-        data = studio.picture(_number("frame", studio.survey.count), "filled" in request.args)
+        data = studio.picture(_number("frame", studio.search.count), "filled" in request.args)
         return Response(data, mimetype="image/jpeg")
 
     @app.get("/progress")
@@ -110,7 +110,7 @@ def _application(studio: Studio, token: str, port: int) -> Flask:
     def work(work: str) -> Response:
         works: dict[str, Callable[[], Any]] = {
             "proposal": lambda: Response(
-                studio.proposal(_number("frame", studio.survey.count)), mimetype="image/png"
+                studio.proposal(_number("frame", studio.search.count)), mimetype="image/png"
             ),
             "preview": lambda: Response(studio.preview(_order(studio)), mimetype="image/jpeg"),
             "fill": lambda: jsonify(warnings=studio.fill(_order(studio))),
@@ -131,10 +131,10 @@ def _number(name: str, stop: int, default: int = 0) -> int:
 
 def _order(studio: Studio) -> Order:
     """The body is the painted layer, as a PNG of the picture's size."""
-    count, body = studio.survey.count, request.get_data()
+    count, body = studio.search.count, request.get_data()
     try:
         with Image.open(io.BytesIO(body), formats=["PNG"]) as layer:
-            if layer.size != studio.survey.size[::-1]:  # before anything is inflated
+            if layer.size != studio.search.size[::-1]:  # before anything is inflated
                 raise ValueError
             painted = np.asarray(layer.getchannel("A")) > 127
     except (OSError, ValueError, Image.DecompressionBombError):
@@ -144,6 +144,6 @@ def _order(studio: Studio) -> Order:
     first, last = _number("first", count), _number("last", count, count - 1)
     if first > last:
         raise UsageError("The first frame comes after the last.")
-    span = (first, last) if studio.survey.is_clip else None
+    span = (first, last) if studio.search.is_clip else None
     track = bool(span and _number("track", 2))
     return Order(painted, _number("frame", count), span, track, _number("seed", 2**31))

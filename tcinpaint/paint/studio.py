@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from tcinpaint import api, media
-from tcinpaint.detect.survey import Survey
+from tcinpaint.detect.search import Search
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskSpec
@@ -45,15 +45,15 @@ class Studio:
         self._source = media.open_media(path, memory_limit=available_memory())
         if self._source.layout.kind == "volume" or self._source.layout.cmyk:
             raise UsageError(f"{path}: paint takes an RGB or grey picture, or a clip. Use fill.")
-        self.survey = Survey(self._source)
-        self._filled: Survey | None = None
+        self.search = Search(self._source)
+        self._filled: Search | None = None
         self.busy, self.progress = threading.Lock(), 0.0
         self._small: dict[int, Array] = {}
 
     def picture(self, frame: int, filled: bool = False) -> bytes:
-        survey = self._filled if filled and self._filled else self.survey
-        pixels = next(survey.pictures([frame]))
-        if survey is self.survey:
+        search = self._filled if filled and self._filled else self.search
+        pixels = next(search.pictures([frame]))
+        if search is self.search:
             self._small = {frame: _shrunk(pixels)}
         return _encoded(pixels)
 
@@ -63,7 +63,7 @@ class Studio:
         slices = itertools.chain.from_iterable(plan.marks())
         marks = (
             next(itertools.islice(slices, frame, None))
-            if self.survey.is_clip
+            if self.search.is_clip
             else np.stack([*slices])
         )
         layer = np.atleast_3d(marks).max(2)[..., None] * np.array([255, 0, 255, 255], np.uint8)
@@ -73,7 +73,7 @@ class Studio:
     def preview(self, order: Order) -> bytes:
         """A quick, small fill of the frame that is shown."""
         small = self._small.get(order.frame)
-        small = _shrunk(next(self.survey.pictures([order.frame]))) if small is None else small
+        small = _shrunk(next(self.search.pictures([order.frame]))) if small is None else small
         gaps = (
             cv2.resize(
                 order.painted.view(np.uint8) * 255, small.shape[1::-1], interpolation=cv2.INTER_AREA
@@ -85,7 +85,7 @@ class Studio:
     def fill(self, order: Order) -> list[str]:
         """The real fill, to be looked at. Returns its warnings."""
         output, _, warnings = self._made(order, self._scratch, "")
-        self._filled = Survey(media.open_media(output))
+        self._filled = Search(media.open_media(output))
         return warnings
 
     def save(self, order: Order) -> dict[str, object]:
@@ -105,7 +105,7 @@ class Studio:
         }
 
     def _names(self, folder: Path, number: str) -> tuple[Path, Path]:
-        stem, suffix = stem_of(self.path) + number, ".mkv" if self.survey.is_clip else ".png"
+        stem, suffix = stem_of(self.path) + number, ".mkv" if self.search.is_clip else ".png"
         return (
             folder / f"{stem}.filled{media.default_suffix(self._source)}",
             folder / f"{stem}.painted{suffix}",

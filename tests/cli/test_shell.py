@@ -92,7 +92,7 @@ def test_the_files_are_written_though_nobody_reads_what_is_printed(ending):
 
 
 def test_a_damaged_cache_costs_a_compilation_and_is_mended():
-    code = "from tcinpaint.methods.local.core.compiled import kernel\n"
+    code = "from tcinpaint.compiled import kernel\n"
     Path("twice.py").write_text(code + "@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(4))")
 
     def answer():

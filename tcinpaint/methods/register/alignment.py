@@ -10,8 +10,8 @@ affine field plus a bending b.
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.register.footage import LUMA_STEPS
 from tcinpaint.methods.register.lattice import affine_fit
 

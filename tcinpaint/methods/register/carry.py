@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.register.alignment import align
 from tcinpaint.methods.register.footage import Footage
 from tcinpaint.methods.register.lattice import BACK, CAMERA, ON, advance

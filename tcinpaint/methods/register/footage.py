@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.solve.threads import Workers
 
 LUMA_STEPS = 4  # of stored brightness to a level

@@ -8,11 +8,11 @@ view, and is right where the rim belongs to something in front, or has too littl
 import cv2
 import numpy as np
 
+from tcinpaint.compiled import inlined, kernel
+from tcinpaint.imaging.membrane import harmonic_fill
+from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import inlined, kernel
 from tcinpaint.methods.register.footage import LUMA_STEPS, Footage
-from tcinpaint.methods.register.membrane import spread
-from tcinpaint.methods.video.optical_flow import dense_flow
 from tcinpaint.solve.threads import Workers
 
 LOCAL, CAMERA = 0, 1
@@ -52,7 +52,7 @@ def find_motion(
         trusts = [(cells == 0).astype(np.float32) for cells in unsure]
         camera = _camera_motion(field, trusts[CAMERA])
         rest = field - camera
-        spread(rest, trusts[LOCAL])
+        harmonic_fill(rest, trusts[LOCAL])
         motion[:, ON, t] = camera + rest, camera
         for fields in motion:  # as good as a second flow, at a fraction of the cost
             _invert(fields[ON, t], footage.cell, fields[BACK, t + 1])
@@ -74,7 +74,7 @@ def _shrunk(footage: Footage, frame: int, per_cell: int) -> tuple[Array, Array]:
     if across:
         box = np.s_[max(top - 2, 0) : top + down + 2, max(left - 2, 0) : left + across + 2]
         values = picture[box].astype(np.float32)[..., None]
-        spread(values, 1 - hidden[box].astype(np.float32))
+        harmonic_fill(values, 1 - hidden[box].astype(np.float32))
         picture[box] = values[..., 0]
     if height and width:  # the padding is no gap
         picture[height:], hidden[height:] = picture[height - 1], 0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tcinpaint.compiled import inlined, kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import inlined, kernel
 from tcinpaint.methods.register.footage import Footage, Window
 from tcinpaint.methods.register.lattice import between, cell_corners, corners
 

@@ -7,9 +7,9 @@ directions, which continue edges. A line counts for more the less the picture ch
 import cv2
 import numpy as np
 
+from tcinpaint.compiled import kernel
+from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.compiled import kernel
-from tcinpaint.methods.register.membrane import spread
 
 DETAIL = 21  # pixels. Detail is what a mean over a square of this side takes away.
 _DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)])
@@ -34,7 +34,7 @@ def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array
     those pixels from a known one.
     """
     known = (~gaps).astype(f32)
-    spread(colours, known)
+    harmonic_fill(colours, known)
     channels = colours.shape[-1]
     grey = colours @ np.full(channels, 1 / channels, f32)
     contrast = rim_contrast(grey, known).take(at)
@@ -59,7 +59,7 @@ def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array
 def rim_contrast(grey: Array, known: Array) -> Array:
     """The mean square of the detail around the gaps, spread across them."""
     contrast = np.square(grey - cv2.blur(grey, (DETAIL, DETAIL)))
-    spread(contrast[..., None], known)
+    harmonic_fill(contrast[..., None], known)
     return np.maximum(cv2.blur(contrast, (15, 15)), 0)
 
 

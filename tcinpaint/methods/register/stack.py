@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
+from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.register.alignment import EXPOSURE, align
 from tcinpaint.methods.register.footage import Footage, Window
 from tcinpaint.methods.register.lattice import (
@@ -19,7 +20,6 @@ from tcinpaint.methods.register.lattice import (
     advance,
     cell_corners,
 )
-from tcinpaint.methods.register.membrane import spread
 from tcinpaint.methods.register.resampling import resample
 
 UNSEEN = 1e9  # the variance of a pixel that a frame doesn't show
@@ -40,7 +40,7 @@ _SCATTER = 0.145  # of the sources' variance about their mean
 f32 = np.float32
 
 
-class Search(NamedTuple):
+class SourceSearch(NamedTuple):
     """How hard to look for sources."""
 
     reach: int  # frames each way
@@ -51,7 +51,12 @@ class Search(NamedTuple):
 
 @kernel
 def gather(
-    footage: Footage, motion: Array, hypothesis: int, window: Window, search: Search, stack: Array
+    footage: Footage,
+    motion: Array,
+    hypothesis: int,
+    window: Window,
+    search: SourceSearch,
+    stack: Array,
 ) -> int:
     """Fill the first layers of `stack` (source, hidden pixel, channel + 1), and return how many.
 
@@ -134,7 +139,7 @@ def check(window: Window, cell: int, seen: Array, floor: float, trust: float, ou
                         square -= f32(_LIGHT) * misses[i, j, c] ** 2
                     misses[i, j, channels] = square / channels
                     counts[i, j] /= counts[i, j] + f32(_CELL_DOUBT * cell * cell)
-        spread(misses, counts)
+        harmonic_fill(misses, counts)
     along, row = np.empty((columns, channels + 1), f32), -1  # the lattice, at one row of pixels
     for n in range(hidden):
         if seen[n, channels]:

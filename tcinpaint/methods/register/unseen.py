@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.register.footage import Footage
 from tcinpaint.methods.register.lattice import (
     BACK,

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.register.footage import Footage, Window
 from tcinpaint.methods.register.lattice import CAMERA, LOCAL
 from tcinpaint.methods.register.spatial import own_fill
-from tcinpaint.methods.register.stack import UNSEEN, Search, gather, pool
+from tcinpaint.methods.register.stack import UNSEEN, SourceSearch, gather, pool
 
 _RING = 2  # cells around a gap, on which frames are registered
 _RIM = 0.75  # cells around a gap, on which a registered frame is checked
@@ -58,7 +58,7 @@ def _paint(
             picture[rows[n], columns[n], c] = min(max(colours[n, c], 0), 255) * unit + half
 
 
-def fill_frame(footage: Footage, motion: Array, search: Search, frame: int) -> list[Filled]:
+def fill_frame(footage: Footage, motion: Array, search: SourceSearch, frame: int) -> list[Filled]:
     return [_fill(footage, motion, search, frame, *gap) for gap in _gaps(footage, frame)]
 
 
@@ -77,7 +77,7 @@ def _gaps(footage: Footage, frame: int) -> Iterator[tuple[Box, Mask]]:
 
 
 def _fill(
-    footage: Footage, motion: Array, search: Search, frame: int, cells: Box, ring: Mask
+    footage: Footage, motion: Array, search: SourceSearch, frame: int, cells: Box, ring: Mask
 ) -> Filled:
     cell = footage.cell
     rows, columns = (slice(part.start * cell, part.stop * cell) for part in cells)

@@ -14,7 +14,7 @@ from tcinpaint.layout import Array, Mask, compact, pixel_gaps
 from tcinpaint.methods.register import footage, steady
 from tcinpaint.methods.register.carry import carried
 from tcinpaint.methods.register.lattice import find_motion
-from tcinpaint.methods.register.stack import Search
+from tcinpaint.methods.register.stack import SourceSearch
 from tcinpaint.methods.register.unseen import Texture
 from tcinpaint.methods.register.window import Filled, fill_frame
 from tcinpaint.solve.problem import Problem, cast
@@ -57,7 +57,7 @@ class Work:
         )
         self._motion = self._find_motion(clip, self._wanted, reach)
         levels = np.minimum(np.add(self._care.levels, clip.cell // 16), len(clip.lumas) - 1)
-        self._search = Search(reach, self._care.views, self._care.sources, levels)
+        self._search = SourceSearch(reach, self._care.views, self._care.sources, levels)
         self._filled: dict[int, list[Filled]] = {}
         # Frames that are only context stay zero, and so take no memory.
         shown = slice(max(wanted.start - steady.NEIGHBOURS, 0), wanted.stop + steady.NEIGHBOURS)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from tcinpaint.compiled import inlined, kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import inlined, kernel
 from tcinpaint.methods.local.core.conjugate_gradients import batch_count
 from tcinpaint.methods.local.core.patches import PatchExtractor
 

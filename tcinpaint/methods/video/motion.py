@@ -6,11 +6,11 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.local.core.regions import grown, wide_parts
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
-from tcinpaint.methods.video.optical_flow import dense_flow
 
 _CELL = 4  # pixels between the samples that stand for a flow field
 _NOISE = 0.3  # pixels by which measured flow is usually off

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcinpaint.compiled import inlined, kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import inlined, kernel
 from tcinpaint.methods.local.core.conjugate_gradients import Penalty, add_batches, batch_count
 from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.working_image import WorkingImage

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _ENOUGH = 1e-4  # of the squared residual; small gaps get there in a few steps

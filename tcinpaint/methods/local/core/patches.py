@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 
 # Irrational steps, one for each axis, spread successive shifts of a lattice evenly over its cell.

@@ -6,8 +6,8 @@ differences across the bands: their log-det rank, reweighted.
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _OWN = 0.5  # the weight of the spectra's own rank, which tells noise from what neighbours share

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.conjugate_gradients import add_batches
 from tcinpaint.methods.local.core.patches import PatchExtractor, centre, gather, scatter
 from tcinpaint.methods.local.priors.thin_plate import colour_mix

@@ -12,8 +12,8 @@ from math import prod
 import numpy as np
 import scipy  # its `fft` loads on first use, which most fills never come to
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.conjugate_gradients import add_batches, batch_count
 from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.working_image import WorkingImage

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 from tcinpaint.methods.local.core.conjugate_gradients import minimise
 from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Survey:
+class Search:
     source: Source
     sensitivity: float = 0.5
     within: Marker | None = None

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.compiled import kernel
 
 _SWEEPS = 4  # of relaxation on each level
 
 
 @kernel
-def spread(values: Array, trust: Array) -> None:
+def harmonic_fill(values: Array, trust: Array) -> None:
     """Overwrite `values` (height, width, k) with a membrane where `trust` (height, width) is 0.
 
     Trust runs up to 1, where a value stays as it is. The known values are averaged up a pyramid,

@@ -1,0 +1,1 @@
+"""What detectors and methods both need: cuts, motion, smooth interpolation and morphology."""
