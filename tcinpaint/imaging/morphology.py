@@ -1,9 +1,12 @@
-"""Morphology on masks of one picture."""
+"""Round neighbourhoods and connected parts of one picture's mask, (height, width), by OpenCV."""
 
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
+
+_LARGEST_DISC = 5  # in radius. A larger one is slow, and its shape hardly matters.
 
 
 def disc(radius: int) -> Array:
@@ -20,8 +23,10 @@ def as_bytes(mask: Mask) -> Array:
 
 
 def grown(mask: Mask, radius: int) -> Mask:
-    """By a disc, or by a square once that is too large to matter and far quicker."""
-    return cv2.dilate(as_bytes(mask), disc(radius) if radius < 6 else square(radius)) > 0
+    """Dilated by a disc, which keeps a speck's outline and can't be taken axis by axis."""
+    if radius > _LARGEST_DISC:
+        return dilate(mask, radius)
+    return cv2.dilate(as_bytes(mask), disc(radius)) > 0
 
 
 def shrunk(mask: Mask, radius: int) -> Mask:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Mask
 
 Pairs = Iterator[tuple[Any, Mask]]  # the first of each only has to have a length
@@ -17,22 +18,9 @@ def dilated(pairs: Pairs, radius: int, axes: tuple[int, ...]) -> Pairs:
     return pairs
 
 
-def grow(mask: Mask, radius: int, axis: int) -> Mask:
-    """Dilate along one axis. The reach doubles at each step, so a large radius costs little."""
-    grown = np.moveaxis(mask.copy(), axis, 0)
-    reach, radius = 0, min(radius, len(grown) - 1)
-    while reach < radius:
-        step = min(reach + 1, radius - reach)
-        before = grown.copy(order="K")
-        grown[step:] |= before[:-step]
-        grown[:-step] |= before[step:]
-        reach += step
-    return np.moveaxis(grown, 0, axis)
-
-
 def _within_chunks(pairs: Pairs, radius: int, axis: int) -> Pairs:
     for chunk, missing in pairs:
-        yield chunk, grow(missing, radius, axis)
+        yield chunk, dilate(missing, radius, [axis])
 
 
 def _across_chunks(pairs: Pairs, radius: int) -> Pairs:
@@ -47,7 +35,7 @@ def _across_chunks(pairs: Pairs, radius: int) -> Pairs:
             end = behind + len(waiting[0])
             if len(window) < end + lookahead:
                 return
-            yield waiting.popleft(), grow(window[: end + radius], radius, 0)[behind:end]
+            yield waiting.popleft(), dilate(window[: end + radius], radius, [0])[behind:end]
             behind = min(radius, end)
             window = window[end - behind :]
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import opening
 from tcinpaint.layout import Layout, Mask, compact
 from tcinpaint.methods import registry
 from tcinpaint.methods.auto.contest import FEW, Choice, Contest
-from tcinpaint.methods.local.core.regions import wide_parts
 from tcinpaint.methods.local.core.working_image import over_channels
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.local.smooth import Smooth
@@ -42,7 +42,7 @@ def choose_for_clip(problem: Problem) -> Choice:
 
 def choose_for_photo(problem: Problem) -> Choice:
     empty = _empty(problem.missing, problem.layout)
-    broad = np.count_nonzero(wide_parts(empty, 4)) > 0.3 * np.count_nonzero(empty)
+    broad = np.count_nonzero(opening(empty, 4)) > 0.3 * np.count_nonzero(empty)
     if broad and (choice := _if_globally_low_rank(problem)):
         return choice
     return Choice("patch", Patch(), "a picture's similar patches can bridge gaps of this width")

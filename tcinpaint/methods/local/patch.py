@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local import patch_schedules as tuned
 from tcinpaint.methods.local.core.patches import fitting_shape
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.schedule import (
     FunctionStage,
     Moves,
@@ -109,7 +109,7 @@ def _flat_parts(image: WorkingImage) -> tuple[Mask, Array]:
     known = 1 - image.missing.mean()
     radius = max(ceil((_FLAT_EVIDENCE / known) ** (1 / len(image.grid)) / 2 - 0.5), 2)
     top, bottom = (
-        grown(over_channels(np.maximum, np.where(image.missing, -np.inf, sign * image.x)), radius)
+        dilate(over_channels(np.maximum, np.where(image.missing, -np.inf, sign * image.x)), radius)
         for sign in (1, -1)
     )
     flat = (top == -bottom) & ~image.holes

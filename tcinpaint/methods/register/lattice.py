@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import inlined, kernel
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array
@@ -18,7 +19,7 @@ from tcinpaint.solve.threads import Workers
 LOCAL, CAMERA = 0, 1
 ON, BACK = 0, 1
 _THIN = 13  # pixels. A narrower gap is bridged well enough not to mislead the flow.
-_MARGINS = (3, 9)  # for each hypothesis, the square of cells that a gap makes unsure
+_MARGINS = (1, 4)  # for each hypothesis, the cells around a gap that it makes unsure
 _FLOW_NOISE = 0.3  # the variance of a cell's motion, in square pixels
 _FEWEST_CELLS = 6  # an affine motion has as many unknowns
 
@@ -41,7 +42,7 @@ def find_motion(
 
     def measure(t: int) -> None:
         (first, first_gaps), (second, second_gaps) = shrunk[t], shrunk[t + 1]
-        unsure = [cv2.dilate(first_gaps | second_gaps, np.ones((n, n), np.uint8)) for n in _MARGINS]
+        unsure = [dilate(first_gaps | second_gaps, margin) for margin in _MARGINS]
         if np.count_nonzero(unsure[CAMERA] == 0) < _FEWEST_CELLS:
             unsure[CAMERA] = unsure[LOCAL]
         if np.count_nonzero(unsure[LOCAL] == 0) < _FEWEST_CELLS:
@@ -80,6 +81,7 @@ def _shrunk(footage: Footage, frame: int, per_cell: int) -> tuple[Array, Array]:
         picture[height:], hidden[height:] = picture[height - 1], 0
         picture[:, width:], hidden[:, width:] = picture[:, width - 1 : width], 0
     size = (columns * per_cell, rows * per_cell)
+    # The square's side is even at most levels, which `erode` has no radius for.
     wide = cv2.erode(hidden, np.ones(((_THIN >> level) + 1,) * 2, np.uint8)) * np.uint8(255)
     cells = cv2.resize(wide, (columns, rows), interpolation=cv2.INTER_AREA)
     return cv2.resize(picture, size, interpolation=cv2.INTER_AREA), cells

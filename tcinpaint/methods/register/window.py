@@ -7,6 +7,8 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging import morphology
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.register.footage import Footage, Window
 from tcinpaint.methods.register.lattice import CAMERA, LOCAL
@@ -32,10 +34,10 @@ class Filled:
     window: Window
     rows: Array  # (pixel,), in the frame
     columns: Array
-    colours: Array  # (pixel, channel)
-    variance: Array  # of their error
-    unseen: Mask  # where no other frame showed anything
-    lacking: Array  # the mean square of the detail that a smooth fill lacks there
+    colours: Array  # (pixel, channel), in levels of 255
+    variance: Array  # (pixel,), of their error, in square levels
+    unseen: Mask  # (pixel,): where no other frame showed anything
+    lacking: Array  # (pixel,): the mean square of the detail that a smooth fill lacks there
 
     @property
     def frame(self) -> int:
@@ -69,10 +71,9 @@ def _gaps(footage: Footage, frame: int) -> Iterator[tuple[Box, Mask]]:
     hidden = np.zeros(footage.lumas[0].shape[1:], np.uint8)
     np.less(footage.lumas[0][frame, :height, :width], 0, out=hidden[:height, :width].view(bool))
     cells = hidden.reshape(rows, cell, -1).max(1).reshape(rows, columns, cell).max(2)
-    grown = cv2.dilate(cells, np.ones((2 * _RING + 1,) * 2, np.uint8))
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(grown)
-    for label, (left, top, across, down, _) in enumerate(boxes.tolist()[1:], 1):
-        box = (slice(top, top + down), slice(left, left + across))
+    labels, groups = morphology.parts(dilate(cells, _RING))
+    for label, stats in enumerate(groups[1:], 1):
+        box = morphology.box_of(stats)
         yield box, labels[box] == label
 
 
@@ -84,8 +85,7 @@ def _fill(
     colours, gaps = footage.colours(frame, (rows, columns))
     height, width, channels = colours.shape
     mine = gaps & ring.repeat(cell, 0).repeat(cell, 1)[:height, :width]
-    reach = 2 * round(_RIM * cell) + 1
-    near = cv2.dilate(mine.view(np.uint8), np.ones((reach, reach), np.uint8))
+    near = dilate(mine, round(_RIM * cell))
     at, rim = np.flatnonzero(mine), np.flatnonzero(near > gaps)
     pixels = np.stack(np.divmod(np.concatenate([at, rim]).astype(np.int32), width), 1)
     depth = _depth(gaps, at)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.texture.sampling import blurred, read_at, resized
 from tcinpaint.solve.threads import Workers
 
@@ -42,13 +42,13 @@ def find_chords(
     small: Array, hole: Mask, known: Mask, count: int, workers: Workers
 ) -> list[Chords]:
     """Of `count` directions: the best chords, and then the best of those that cross them."""
-    valid = (~grown(~known, 1))[..., None].astype(np.float32)
+    valid = (~dilate(~known, 1))[..., None].astype(np.float32)
     across, down = (
         cv2.Sobel(small, -1, x, 1 - x, scale=1 / 8).reshape(small.shape) * valid for x in (1, 0)
     )
-    floor = _FLAT * float((across**2 + down**2).sum(2)[grown(hole, ARM) & known].mean()) + 1e-12
+    floor = _FLAT * float((across**2 + down**2).sum(2)[dilate(hole, ARM) & known].mean()) + 1e-12
     ys, xs = (each.astype(np.float32) for each in np.nonzero(hole))
-    rim = (hole & grown(np.pad(~hole, 1, constant_values=True), 1)[1:-1, 1:-1])[hole]
+    rim = (hole & dilate(np.pad(~hole, 1, constant_values=True), 1)[1:-1, 1:-1])[hole]
     angles = np.pi * np.arange(count) / count
 
     volume = np.empty((4, count, len(xs)), np.float32)  # (figure, angle, pixel)

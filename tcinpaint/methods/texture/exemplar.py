@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from tcinpaint.imaging.dilation import opening
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local.core.patches import PatchExtractor, fitting_shape
-from tcinpaint.methods.local.core.regions import wide_parts
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, within
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
@@ -43,7 +43,7 @@ class Exemplar(LocalSolver):
         return 60
 
     def stages(self, image: WorkingImage, effort: Effort) -> list[Stage]:
-        wide = wide_parts(image.empty, 2, image.space)
+        wide = opening(image.empty, 2, image.space)
         return [smooth_start(), within(wide, from_copies(effort, self.rounds))]
 
 
@@ -105,7 +105,7 @@ def _pyramid(image: WorkingImage) -> list[Matches]:
         if len(matches.intact) < (200 if levels else 1):
             break
         levels.append(matches)
-        if not wide_parts(image.damaged, sides[-1], image.space).any():
+        if not opening(image.damaged, sides[-1], image.space).any():
             break
         image = image.halved(filled=True)
     return levels

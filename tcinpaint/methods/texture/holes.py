@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate, erode
 from tcinpaint.layout import Mask
 
 WIDE = 24  # pixels: the radius of a square that fits in a hole
@@ -16,15 +17,10 @@ def may_have_holes(gaps: Mask) -> bool:
 
 
 def wide_holes(gaps: Mask) -> Mask:
-    """Whole holes, but not the thin scratches that run into them."""
+    """Of gaps (height, width): whole holes, but not the thin scratches that run into them."""
     if not may_have_holes(gaps):
         return np.zeros(gaps.shape, bool)
-    import cv2
+    from tcinpaint.imaging.morphology import holding  # it loads OpenCV
 
-    marks = np.ascontiguousarray(gaps).view(np.uint8)
-    cores, broad = (cv2.erode(marks, np.ones((2 * r + 1,) * 2, np.uint8)) for r in (WIDE, _THIN))
-    count, labels = cv2.connectedComponents(broad)
-    kept = np.zeros(count, np.uint8)
-    kept[np.asarray(labels, np.int32)[cores > 0]] = 1
-    rim = np.ones((4 * _THIN + 1,) * 2, np.uint8)  # with the tips that the erosion took
-    return (cv2.dilate(kept.take(np.asarray(labels, np.int32)), rim) > 0) & gaps
+    holes = holding(erode(gaps, _THIN), erode(gaps, WIDE))
+    return dilate(holes, 2 * _THIN) & gaps  # with the tips that the erosion took

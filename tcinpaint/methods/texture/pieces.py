@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.texture.sampling import blurred, membrane, resized
 from tcinpaint.solve.threads import Workers
 
@@ -44,7 +44,7 @@ def choose_pieces(features: Array, hole: Mask, known: Mask, seed: int) -> Iterat
     )
     # Plain sky may repeat freely. Else the search is driven off it, onto things that stand in it.
     detail = np.square(features - blurred(features, 4)).sum(2)
-    core, near = _CORE, grown(hole, 1).astype(np.float32)
+    core, near = _CORE, dilate(hole, 1).astype(np.float32)
     while todo.any() and core:
         middle = _next_middle(todo, core)
         box, inner = (
@@ -132,9 +132,9 @@ def laid_out(
         box = rows, columns
         part = (resized(piece.part, canvas[box].shape) > 0.4) & hole[box]
         new = _aligned(
-            picture, canvas[box], settled[box] & grown(part, 4 * scale), box, piece.shift, scale
+            picture, canvas[box], settled[box] & dilate(part, 4 * scale), box, piece.shift, scale
         )
-        seam = settled[box] & ~part & grown(part, 2)
+        seam = settled[box] & ~part & dilate(part, 2)
         if seam.any():
             new = new + _spread(canvas[box] - new, seam, scale, workers)
         canvas[box][part], settled[box][part] = new[part], True

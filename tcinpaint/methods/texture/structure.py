@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from tcinpaint.errors import UsageError
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Kind, Layout, Mask
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, within
 from tcinpaint.methods.local.core.staged import by_effort
 from tcinpaint.methods.local.core.working_image import WorkingImage
@@ -107,7 +107,7 @@ def _completed(
     if not known.any():
         return membrane(picture, unknown, workers)
     # The fill reaches a little beyond the hole, where it can be compared with the picture.
-    small_hole = grown(resized(hole, size) > 0, 1)
+    small_hole = dilate(resized(hole, size) > 0, 1)
     wider = resized(small_hole, hole.shape) > 0.5
     small = resized(picture, size)
 
@@ -117,7 +117,7 @@ def _completed(
     guide = guide_of(picture, unknown, known, carriers, effort, workers)
     small = np.where(known[..., None], small, resized(guide, size))
 
-    grain = membrane(_grain(picture, size), grown(~known, 2), workers)
+    grain = membrane(_grain(picture, size), dilate(~known, 2), workers)
     coarse = _coarse_texture(small, grain, known, workers)
     features = np.dstack([small[..., :3], _GRAIN * grain + _COARSE * coarse])
     pieces = list(choose_pieces(features, small_hole, known, seed))
@@ -158,7 +158,7 @@ def _grain(picture: Array, size: tuple[int, ...]) -> Array:
 
 def _coarse_texture(small: Array, grain: Array, known: Mask, workers: Workers) -> Array:
     """Detail that is too broad to be grain. Without it, the smoothest piece would always win."""
-    excess = membrane(_grain(small, known.shape) - grain, grown(~known, 2), workers).clip(0)
+    excess = membrane(_grain(small, known.shape) - grain, dilate(~known, 2), workers).clip(0)
     return cv2.morphologyEx(excess, cv2.MORPH_OPEN, np.ones((_LINE, _LINE)))[..., None]
 
 
@@ -167,7 +167,7 @@ def _belonging(detail: Array, small: Array, known: Mask, grain: Array, workers: 
     middle = small.shape[2] // 2
     grey = small[..., middle].copy()
     spots = np.abs(grey - cv2.medianBlur(cv2.medianBlur(grey, 5), 5))
-    usual = membrane(cv2.medianBlur(spots, 5)[..., None], grown(~known, 2), workers) + grain
+    usual = membrane(cv2.medianBlur(spots, 5)[..., None], dilate(~known, 2), workers) + grain
     bold = cv2.dilate(np.abs(resized(detail[..., middle], known.shape)), np.ones((3, 3)))
     excess = bold[..., None] / (_BOLD * usual + 1e-6)
     return resized(blurred(1 / (1 + excess.clip(0, 99) ** 4), 0.8), detail.shape)
@@ -180,5 +180,5 @@ def _joined(picture: Array, fill: Array, unknown: Mask, wider: Mask, workers: Wo
     fill[box] += membrane(picture[box] - fill[box], unknown[box] | ~wider[box], workers)
     # A mark that the fill doesn't continue would still end in a step, so the rim is bridged.
     whole = np.where(unknown[box][..., None], fill[box], picture[box])
-    fill[box] = membrane(whole, unknown[box] & grown(~unknown[box], _RIM), workers, tension=0.1)
+    fill[box] = membrane(whole, unknown[box] & dilate(~unknown[box], _RIM), workers, tension=0.1)
     return fill

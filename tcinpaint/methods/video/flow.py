@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.errors import UsageError
+from tcinpaint.imaging.dilation import opening
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local.core.patches import PatchExtractor
-from tcinpaint.methods.local.core.regions import wide_parts
 from tcinpaint.methods.local.core.schedule import (
     FunctionStage,
     Moves,
@@ -118,7 +118,7 @@ def _balance(image: WorkingImage) -> tuple[Array | float, Ridge]:
     they rule: that term blurs a little, but deep in a lasting hole patches do nothing else."""
     if image.scattered:
         return (40 if image.whole_pixels else 10) * image.missing.mean() ** 2, (0.002, 0.0003)
-    lasting = wide_parts(image.broad, 1, [0])
+    lasting = opening(image.broad, 1, [0])
     return np.where(lasting, np.float32(800), np.float32(40)), (0.005, 0.0007)
 
 

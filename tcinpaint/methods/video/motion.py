@@ -6,9 +6,9 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.regions import grown, wide_parts
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
 
@@ -25,7 +25,7 @@ def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = Tru
     the flow in a gap comes from its surroundings. That of a lost frame is from its neighbours.
     """
     frames, height, width = image.grid
-    holes, lost = wide_parts(image.empty, 1, image.space), lost_frames(image)
+    holes, lost = opening(image.empty, 1, image.space), lost_frames(image)
     pictures, places = _as_bytes(image.x), _places(image)
     wanted = image.damaged.reshape(frames, -1).max(1)
     spans = [(a, b) for a, b in pairwise(np.flatnonzero(~lost)) if wanted[a : b + 1].any()]
@@ -33,8 +33,8 @@ def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = Tru
 
     def between(source: int, target: int) -> Array:
         # What stays hidden has only a blur for a fill, which drags the flow of a wider rim.
-        near = grown(holes[source] | holes[target], 2) | grown(holes[source] & holes[target], 4)
-        far = grown(near, 4)
+        near = dilate(holes[source] | holes[target], 2) | dilate(holes[source] & holes[target], 4)
+        far = dilate(near, 4)
         field = dense_flow(pictures[source], pictures[target])[..., ::-1].copy()
         camera, rigid = _camera_motion(field, far if far.mean() < 0.7 else near, places)
         rest = field - camera

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.compiled import inlined, kernel
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array
 from tcinpaint.methods.local.core.conjugate_gradients import Penalty, add_batches, batch_count
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.working_image import WorkingImage
 
 
@@ -32,7 +32,7 @@ class TemporalTerm:
         self.image = image
         self.strength = np.broadcast_to(np.float32(strength), image.grid).reshape(-1)
         frames, height, width = image.grid
-        near = grown(image.damaged, 1, image.space)
+        near = dilate(image.damaged, 1, image.space)
         frame = height * width * image.channels
 
         def batch(pairs: Array) -> _Links:

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.methods.local.core.conjugate_gradients import minimise
 from tcinpaint.methods.local.core.patches import PatchExtractor
-from tcinpaint.methods.local.core.regions import grown, wide_parts
 from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.gradients import BandGradients
 from tcinpaint.methods.local.priors.groups import whiten
@@ -95,5 +95,5 @@ def test_whitening_inverts_like_lapack(size, seed):
 def test_growing_and_opening_agree_with_scipy(grid, radius, seed):
     pixels = np.random.default_rng(seed).random([3 * side for side in grid]) < 0.9
     side = 2 * radius + 1
-    assert np.array_equal(grown(~pixels, radius), ndimage.maximum_filter(~pixels, side))
-    assert np.array_equal(wide_parts(pixels, radius), ndimage.grey_opening(pixels, side))
+    assert np.array_equal(dilate(~pixels, radius), ndimage.maximum_filter(~pixels, side))
+    assert np.array_equal(opening(pixels, radius), ndimage.grey_opening(pixels, side))

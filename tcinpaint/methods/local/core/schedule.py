@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.local.core.conjugate_gradients import Penalty, minimise
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 
 STRIP_BYTES = 48e6  # the most that the patch groups of one strip may take
@@ -124,7 +124,7 @@ def in_strips(stage: Stage, bytes_per_pixel: float, reach: int) -> Stage:
     which sees `reach` rows beyond itself."""
 
     def run(image: WorkingImage) -> Moves:
-        near = grown(image.damaged, 2).reshape(image.grid[0], -1)
+        near = dilate(image.damaged, 2).reshape(image.grid[0], -1)
         share = np.cumsum(np.count_nonzero(near, 1)) * bytes_per_pixel // STRIP_BYTES
         cuts = [0, *(np.flatnonzero(np.diff(share)) + 1), len(near)]
         strips = []

@@ -6,8 +6,8 @@ from math import prod
 
 import numpy as np
 
+from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.regions import grown, wide_parts
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.threads import Workers
 
@@ -88,19 +88,19 @@ class WorkingImage:
     @cached_property
     def broad(self) -> Mask:
         """The gaps that are more than lines and specks."""
-        return wide_parts(self.empty, _BROAD, self.space)
+        return opening(self.empty, _BROAD, self.space)
 
     @cached_property
     def holes(self) -> Mask:
         """The gaps that are too wide for a patch to see across."""
-        return wide_parts(self.empty, _HOLE, self.space)
+        return opening(self.empty, _HOLE, self.space)
 
     @cached_property
     def scattered(self) -> bool:
         """Whether damage is everywhere, in specks."""
         hit = np.count_nonzero(self.damaged)
         specks = np.count_nonzero(self.damaged & ~self.broad)
-        return bool(specks > 0.8 * hit and grown(self.damaged, 2, self.space).mean() > 0.9)
+        return bool(specks > 0.8 * hit and dilate(self.damaged, 2, self.space).mean() > 0.9)
 
     def halved(self, filled: bool = False) -> "WorkingImage":
         """The means of cells of two pixels along each axis of space.

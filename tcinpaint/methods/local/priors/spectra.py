@@ -13,9 +13,9 @@ import numpy as np
 import scipy  # its `fft` loads on first use, which most fills never come to
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array
 from tcinpaint.methods.local.core.conjugate_gradients import add_batches, batch_count
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _AT_ONCE = 2**16  # entries transformed at once, to stay in cache
@@ -42,7 +42,7 @@ class Spectra:
         self.colours = scipy.fft.dct(np.eye(image.channels, dtype=np.float32), norm="ortho", axis=0)
         self.near = image.damaged
         for axis, side in enumerate(self.sides):  # a gap at a block's rim has next to no weight
-            self.near = grown(self.near, side * 3 // 8, [axis])
+            self.near = dilate(self.near, side * 3 // 8, [axis])
         self.batches: list[list[_Blocks]] = []
 
     def penalties(self, iteration: int, ridge: float) -> list["Spectra"]:

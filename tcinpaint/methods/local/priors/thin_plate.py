@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array
 from tcinpaint.methods.local.core.conjugate_gradients import minimise
-from tcinpaint.methods.local.core.regions import grown
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage
 from tcinpaint.methods.local.core.working_image import WorkingImage, runs_of
 
@@ -23,7 +23,7 @@ class ThinPlate:
         if image.timed:
             self.weights[0] = time_weight
         self.shape = np.array(image.x.shape)
-        self.near = runs_of(grown(image.damaged, 1), image.channels)
+        self.near = runs_of(dilate(image.damaged, 1), image.channels)
         self.once = np.zeros(image.x.size, np.float32)
 
     def penalties(self, iteration: int, ridge: float) -> list["ThinPlate"]:
