@@ -53,7 +53,7 @@ def _with_set_mark(jobs: list[Job], resources: Resources) -> list[Job]:
     spec = jobs[0].mask
     if "watermark" not in spec.detect or len(jobs) == 1:
         return jobs
-    from tcinpaint.detect import photo_set, survey
+    from tcinpaint.detect import photo_set, search
 
     photos = []
     for job in jobs:
@@ -63,7 +63,7 @@ def _with_set_mark(jobs: list[Job], resources: Resources) -> list[Job]:
                 deque(source.chunks(), maxlen=0)
                 source.release()
                 photos.append(
-                    survey.Survey(source, spec.sensitivity, within_marker(spec.within, source))
+                    search.Search(source, spec.sensitivity, within_marker(spec.within, source))
                 )
     if len(photos) < photo_set.FEWEST:
         return jobs
