@@ -12,6 +12,7 @@ import click
 from tcinpaint.cli import completion
 from tcinpaint.cli.group import note_verbose
 from tcinpaint.cli.help import Option, Section
+from tcinpaint.detect.registry import DETECTORS
 from tcinpaint.errors import UsageError
 from tcinpaint.methods import registry
 
@@ -71,8 +72,8 @@ mask_options = together(
         "--detect",
         multiple=True,
         metavar="KIND[,KIND]",
-        help="Find the damage: watermark, subtitles, dirt, dust or outliers. Use it on media that "
-        "you have the right to alter.",
+        help=f"Find the damage: {', '.join([*DETECTORS][:-1])} or {[*DETECTORS][-1]}. "
+        "Use it on media that you have the right to alter.",
     ),
     in_missing("--sensitivity", metavar="0..1", help="How readily --detect marks. Default: 0.5."),
     in_missing(

@@ -1,4 +1,4 @@
-"""Finds damage without a mask: a module for each kind, and one for following a marked thing.
+"""Finds damage without a mask: a module for each kind in `registry`, and one for --track.
 
 Damage is the sparse part of the data, which a model of the rest can't explain. Each detector is a
 pass over a `Search` that ends in a `Finding`: a mask, and for a see-through mark an overlay to

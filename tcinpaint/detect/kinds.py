@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
+from tcinpaint.detect import registry
 from tcinpaint.detect.finding import described
 from tcinpaint.detect.photo_set import SetMark
 from tcinpaint.detect.search import Search
@@ -15,8 +14,7 @@ from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask, pixel_gaps
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.boxes import limited, within_marker
-from tcinpaint.masks.sources import Marker, suitable_damage
-from tcinpaint.masks.spec import DAMAGE
+from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
 from tcinpaint.media.chunking import spans
 from tcinpaint.solve.threads import start_workers
@@ -36,11 +34,13 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
         findings = {
             kind: shared.on(search)
             if shared and kind == "watermark"
-            else _module(kind).find(search)
+            else registry.find(kind, search)
             for kind in spec.detect
         }
         if spec.track:
-            findings["tracked"] = _module("track").follow(search, plan)
+            from tcinpaint.detect.track import follow  # it loads Numba
+
+            findings["tracked"] = follow(search, plan)
             plan = replace(plan, file=None)
     for kind, finding in findings.items():
         marker: Marker | None = finding.marks
@@ -61,16 +61,13 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
     return plan
 
 
-def _module(name: str) -> ModuleType:
-    return import_module(f"{__package__}.{name}")
-
-
 def _require_suitable(kind: str, source: Source, in_a_set: bool) -> None:
-    if kind in (kinds := suitable_damage(source.layout, in_a_set, bool(source.infrared))):
+    if kind in (kinds := registry.suitable_damage(source, in_a_set)):
         return
+    needs = ", or ".join(need.value for need in registry.DETECTORS[kind])
     others = " or ".join(f"--detect {other}" for other in kinds)
     raise UsageError(
-        f"{source.path} is {_WORDS[source.layout.kind]}, and --detect {kind} needs {DAMAGE[kind]}. "
+        f"{source.path} is {_WORDS[source.layout.kind]}, and --detect {kind} needs {needs}. "
         f"For this file, use {others}."
     )
 

@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from tcinpaint.errors import TcinpaintError, UsageError
-from tcinpaint.layout import Array, Layout, Mask
+from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.spec import Key, MaskSpec, Unit
 from tcinpaint.media import Source
 
@@ -160,12 +160,3 @@ def drop_marker(fraction: float, seed: int, unit: Unit, source: Source) -> Marke
 def key_unit(spec: MaskSpec, source: Source) -> Unit:
     one_value = spec.key is not None and len(set(spec.key.values)) == 1
     return spec.unit or ("entry" if source.layout.kind == "volume" and one_value else "pixel")
-
-
-def suitable_damage(layout: Layout, in_a_set: bool = False, infrared: bool = False) -> list[str]:
-    """The kinds that --detect can look for. A picture may be one of a set of three or more."""
-    if layout.kind == "video":
-        return [*["watermark", "subtitles", "dirt"] * (layout.shape[0] >= 3), "outliers"]
-    if layout.kind == "photo" and not layout.cmyk:
-        return [*["watermark"] * in_a_set, "subtitles", "dust", "outliers"]
-    return [*["dust"] * infrared, "outliers"]

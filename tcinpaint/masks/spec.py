@@ -9,14 +9,6 @@ if TYPE_CHECKING:
     from tcinpaint.media import Input
 
 Unit = Literal["entry", "pixel", "frame"]
-# The kinds of damage that can be found, and the data that each needs.
-DAMAGE = {
-    "watermark": "a clip of three or more frames, or three or more pictures given together",
-    "subtitles": "a clip of three or more frames, or a picture",
-    "dirt": "a clip of three or more frames",
-    "dust": "a picture",
-    "outliers": "any data",
-}
 USUAL_SENSITIVITY = 0.5
 
 

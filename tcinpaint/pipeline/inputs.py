@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcinpaint import media
+from tcinpaint.detect.registry import suitable_damage
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
-from tcinpaint.masks.sources import suitable_damage
 from tcinpaint.pipeline.naming import expand, files_among
 from tcinpaint.pipeline.settings import Reading
 from tcinpaint.tiling.chunk import Chunk, as_chunks
@@ -61,7 +61,7 @@ def open_mask(
 
         return with_findings(plan, jobs, set_mark)
     if not spec.given and not (source.nodata is not None or _has_nan(plan)):
-        kinds = "|".join(suitable_damage(source.layout, infrared=bool(source.infrared)))
+        kinds = "|".join(suitable_damage(source))
         raise UsageError(
             f"{source.path}: nothing says what is missing. To have it found, give --detect "
             f"{kinds}. Or give --mask FILE, --key COLOUR, --box X,Y,W,H, --drop FRACTION or "

@@ -16,10 +16,11 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 
 from tcinpaint.algebra.planted import MODELS
+from tcinpaint.detect.registry import DETECTORS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Bounds, Kind
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
-from tcinpaint.masks.spec import DAMAGE, Inside, MaskSpec, Unit
+from tcinpaint.masks.spec import Inside, MaskSpec, Unit
 from tcinpaint.media import InMemory, Input
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
@@ -200,7 +201,7 @@ PARSERS: dict[str, Parser] = {
     "unit": _choice(get_args(Unit)),
     "seed": _COUNT,
     "dilate": _COUNT,
-    "detect": _listed(_choice(DAMAGE)),
+    "detect": _listed(_choice(DETECTORS)),
     "within": _repeated(_spelled(parse_box)),
     "sensitivity": _number(float, low=0, high=1),
     "track": _FLAG,
