@@ -14,7 +14,9 @@ from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.errors import UsageError
 from tcinpaint.imaging import morphology
+from tcinpaint.imaging.camera import dense_camera_motion
 from tcinpaint.imaging.optical_flow import dense_flow
+from tcinpaint.imaging.warping import pixel_grid, warp
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.boxes import extent
@@ -92,13 +94,13 @@ def _masks(search: Search, things: list[_Thing], notes: list[str]) -> Iterator[M
 class _Tracker:
     def __init__(self, picture: Array, shown: Mask) -> None:
         self._last, self._shape, self._size = picture, shown, np.count_nonzero(shown) ** 0.5
-        self._grid = np.dstack([*np.indices(shown.shape, np.float32)][::-1])
+        self._grid = pixel_grid(shown.shape)
         self._life = np.float32(_LIFE) * shown  # frames for which each pixel stays covered
         around = morphology.grown(shown, max(int(self._size / 3), 4)) & ~morphology.grown(shown, 1)
         self._colours = _own_colours(picture, shown, around)
         box = morphology.box_around(shown, 3)
         self._template = self._looks(picture)[box] * morphology.grown(shown, 3)[box]
-        self._home = self._corner = np.array([box[1].start, box[0].start])
+        self._home = self._corner = np.array([box[1].start, box[0].start])  # x, y
         self._speed = np.zeros(2)
 
     def _looks(self, picture: Array) -> Array:
@@ -109,13 +111,14 @@ class _Tracker:
         """Where the thing is in the next frame, generously; or None, if it is lost."""
         if not self._locate(self._looks(picture)):
             return None
-        places = self._grid - (self._corner - self._home).astype(np.float32)
-        shape = _moved(self._shape.astype(np.float32), places) > 0.5
+        places = self._grid - (self._corner - self._home)[::-1].astype(np.float32)
+        shape = warp(self._shape.astype(np.float32), places) > 0.5
         now, last = (np.ascontiguousarray(grey(x)) for x in (picture, self._last))
-        flow = np.ascontiguousarray(dense_flow(now, last))
-        life = _moved(self._life, self._grid + flow) - 1
+        flow = dense_flow(now, last)[..., ::-1].copy()
+        life = warp(self._life, self._grid + flow) - 1
         reach = morphology.grown(shape, int(_REACH * self._size) + 2)
-        behind = _moved(self._last, _camera(flow, ~reach, self._grid))
+        camera, _ = dense_camera_motion(flow, ~reach)
+        behind = warp(self._last, self._grid + camera)
         low, high = (
             np.atleast_3d(f(behind, morphology.square(1))) for f in (cv2.erode, cv2.dilate)
         )
@@ -150,23 +153,6 @@ class _Tracker:
         corner = np.array([left + x, top + y])
         self._corner, self._speed = corner, (self._speed + corner - self._corner) / 2
         return bool(match[y, x] > _LOST)
-
-
-def _moved(
-    values: Array, places: Array, kind: int = cv2.INTER_LINEAR, border: int = cv2.BORDER_REPLICATE
-) -> Array:
-    return cv2.remap(values, places, None, kind, borderMode=border)
-
-
-def _camera(flow: Array, background: Mask, grid: Array) -> Array:
-    """Where each pixel of the background was in the last frame, by one homography."""
-    few = np.s_[4::8, 4::8]
-    here = grid[few][background[few]]
-    if len(here) >= 8:
-        matrix, _ = cv2.findHomography(here, here + flow[few][background[few]], cv2.LMEDS)
-        if matrix is not None:
-            return cv2.perspectiveTransform(grid, matrix)
-    return grid
 
 
 def _bins(picture: Array) -> Array:

@@ -11,9 +11,9 @@ affine field plus a bending b.
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.camera import affine_fit
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.register.footage import LUMA_STEPS
-from tcinpaint.methods.register.lattice import affine_fit
 
 # Tuned on clips of 480 to 720 lines, with logos, lettering and walking figures.
 _NOISE = 4.0  # the mean square of a perfect match, in square levels

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import inlined, kernel
+from tcinpaint.imaging.camera import camera_motion
 from tcinpaint.imaging.dilation import dilate
 from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.imaging.optical_flow import dense_flow
@@ -20,7 +21,7 @@ LOCAL, CAMERA = 0, 1
 ON, BACK = 0, 1
 _THIN = 13  # pixels. A narrower gap is bridged well enough not to mislead the flow.
 _MARGINS = (1, 4)  # for each hypothesis, the cells around a gap that it makes unsure
-_FLOW_NOISE = 0.3  # the variance of a cell's motion, in square pixels
+_FLOW_VARIANCE = 0.3  # of a cell's motion, in square pixels
 _FEWEST_CELLS = 6  # an affine motion has as many unknowns
 
 
@@ -51,14 +52,14 @@ def find_motion(
         field = cv2.resize(field, footage.lattice[::-1], interpolation=cv2.INTER_AREA)
         field = field[..., ::-1] * np.float32(footage.cell / per_cell)
         trusts = [(cells == 0).astype(np.float32) for cells in unsure]
-        camera = _camera_motion(field, trusts[CAMERA])
+        camera = camera_motion(field, trusts[CAMERA], _FLOW_VARIANCE)
         rest = field - camera
         harmonic_fill(rest, trusts[LOCAL])
         motion[:, ON, t] = camera + rest, camera
         for fields in motion:  # as good as a second flow, at a fraction of the cost
             _invert(fields[ON, t], footage.cell, fields[BACK, t + 1])
 
-    cv2.setNumThreads(1)  # frames are already spread over our own threads
+    cv2.setNumThreads(1)  # frames are already shared among our own threads
     workers.map(measure, pairs)
     return motion
 
@@ -85,72 +86,6 @@ def _shrunk(footage: Footage, frame: int, per_cell: int) -> tuple[Array, Array]:
     wide = cv2.erode(hidden, np.ones(((_THIN >> level) + 1,) * 2, np.uint8)) * np.uint8(255)
     cells = cv2.resize(wide, (columns, rows), interpolation=cv2.INTER_AREA)
     return cv2.resize(picture, size, interpolation=cv2.INTER_AREA), cells
-
-
-@kernel
-def _camera_motion(field: Array, trust: Array) -> Array:
-    """The affine motion that most cells follow: least squares, then L1, then Cauchy's loss."""
-    rows, columns = trust.shape
-    information, pull = np.zeros((rows, columns, 3), np.float32), np.zeros_like(field)
-    camera = np.zeros_like(field)
-    for iteration in range(6):
-        for i in range(0, rows, 1 + (rows > 32)):
-            for j in range(0, columns, 1 + (columns > 32)):
-                dy, dx = field[i, j, 0] - camera[i, j, 0], field[i, j, 1] - camera[i, j, 1]
-                miss = dy * dy + dx * dx + _FLOW_NOISE
-                weight = trust[i, j] / (miss if iteration > 2 else miss**0.5 if iteration else 1)
-                information[i, j, 0] = information[i, j, 2] = weight
-                pull[i, j, 0], pull[i, j, 1] = weight * field[i, j, 0], weight * field[i, j, 1]
-        camera = affine_fit(information, pull, 1e-4, 1e-4)
-    return camera
-
-
-@kernel
-def affine_fit(information: Array, pull: Array, shift_ridge: float, slope_ridge: float) -> Array:
-    """The affine field d that minimises Σ dᵀ A d − 2 bᵀ d over the cells, with ridges.
-
-    `information` holds each A as (yy, yx, xx), and `pull` each b as (y, x).
-    """
-    rows, columns = pull.shape[:2]
-    system, basis = np.zeros((6, 7)), np.ones(3)
-    for i in range(rows):
-        for j in range(columns):
-            if information[i, j, 0] + information[i, j, 2] > 0:
-                basis[1], basis[2] = i - (rows - 1) / 2, j - (columns - 1) / 2
-                for m in range(3):
-                    system[m, 6] += basis[m] * pull[i, j, 0]
-                    system[3 + m, 6] += basis[m] * pull[i, j, 1]
-                    for n in range(3):
-                        product = basis[m] * basis[n]
-                        system[m, n] += product * information[i, j, 0]
-                        system[m, 3 + n] += product * information[i, j, 1]
-                        system[3 + m, n] += product * information[i, j, 1]
-                        system[3 + m, 3 + n] += product * information[i, j, 2]
-    for m in range(6):
-        system[m, m] += slope_ridge if m % 3 else shift_ridge
-    _eliminate(system)
-    field = np.empty((rows, columns, 2), np.float32)
-    for i in range(rows):
-        for j in range(columns):
-            down, across = i - (rows - 1) / 2, j - (columns - 1) / 2
-            field[i, j, 0] = system[0, 6] + system[1, 6] * down + system[2, 6] * across
-            field[i, j, 1] = system[3, 6] + system[4, 6] * down + system[5, 6] * across
-    return field
-
-
-@kernel
-def _eliminate(system: Array) -> None:
-    """Solve a positive definite [A | b] in place, by Gauss and Jordan. The last column is x."""
-    size = len(system)
-    for m in range(size):
-        pivot = 1 / system[m, m]
-        for k in range(m, size + 1):
-            system[m, k] *= pivot
-        for n in range(size):
-            if n != m:
-                factor = system[n, m]
-                for k in range(m, size + 1):
-                    system[n, k] -= factor * system[m, k]
 
 
 @kernel

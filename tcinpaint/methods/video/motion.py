@@ -6,14 +6,15 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from tcinpaint.imaging.camera import FLOW_ERROR, dense_camera_motion
 from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.imaging.optical_flow import dense_flow
+from tcinpaint.imaging.warping import pixel_grid, warp
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
 
 _CELL = 4  # pixels between the samples that stand for a flow field
-_NOISE = 0.3  # pixels by which measured flow is usually off
 _NOWHERE = 1e4  # the motion across a scene cut: out of the frame
 _FADE = 0.92  # the trust that a carried pixel keeps from one frame to the next
 
@@ -26,7 +27,7 @@ def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = Tru
     """
     frames, height, width = image.grid
     holes, lost = opening(image.empty, 1, image.space), lost_frames(image)
-    pictures, places = _as_bytes(image.x), _places(image)
+    pictures, places = _as_bytes(image.x), pixel_grid(image.grid[1:])
     wanted = image.damaged.reshape(frames, -1).max(1)
     spans = [(a, b) for a, b in pairwise(np.flatnonzero(~lost)) if wanted[a : b + 1].any()]
     motion = np.zeros((2, frames - 1, height, width, 2), np.float32)
@@ -36,25 +37,25 @@ def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = Tru
         near = dilate(holes[source] | holes[target], 2) | dilate(holes[source] & holes[target], 4)
         far = dilate(near, 4)
         field = dense_flow(pictures[source], pictures[target])[..., ::-1].copy()
-        camera, rigid = _camera_motion(field, far if far.mean() < 0.7 else near, places)
+        camera, rigid = dense_camera_motion(field, ~(far if far.mean() < 0.7 else near))
         rest = field - camera
         if rigid:  # the rest is noise, which would add up over the frames
             size = over_channels(np.add, np.square(rest))[..., None]
-            rest *= size / (size + np.float32(_NOISE**2))
+            rest *= size / (size + np.float32(FLOW_ERROR**2))
         if not trust_fill:
             rest = _carried_across(image, rest, far if rigid else near)
         return camera + rest
 
     def measure(first: int, last: int) -> None:
         forth, count = between(first, last), last - first
-        back = between(last, first) if both_ways or count > 1 else -_sample(forth, places - forth)
+        back = between(last, first) if both_ways or count > 1 else -warp(forth, places - forth)
         for step in range(count):
             motion[0, first + step] = _partway(forth, back, places, step / count) / count
             motion[1, first + step] = -_partway(forth, back, places, (step + 1) / count) / count
-        if count == 1 and _is_cut(pictures[first], _sample(pictures[last], places + forth)):
+        if count == 1 and _is_cut(pictures[first], warp(pictures[last], places + forth)):
             motion[:, first] = _NOWHERE
 
-    cv2.setNumThreads(1)  # frames are already spread over our own threads
+    cv2.setNumThreads(1)  # frames are already shared among our own threads
     image.workers.map(lambda span: measure(*span), spans)
     return motion
 
@@ -64,7 +65,7 @@ def carry_along(image: WorkingImage, motion: Array) -> None:
 
     A descent moves them only one frame for each step.
     """
-    frames, places = image.grid[0], _places(image)
+    frames, places = image.grid[0], pixel_grid(image.grid[1:])
     holes = image.broad  # thin gaps learn more from their own frame
 
     def sweep(way: int) -> tuple[Array, Array]:
@@ -72,9 +73,9 @@ def carry_along(image: WorkingImage, motion: Array) -> None:
         for t in range(1, frames) if way else range(frames - 2, -1, -1):
             if (gaps := holes[t]).any():
                 there, at = t + 1 - 2 * way, places + motion[way, t - way]
-                found = _FADE * _sample(trust[there], at, border=cv2.BORDER_CONSTANT)
+                found = _FADE * warp(trust[there], at, border=cv2.BORDER_CONSTANT)
                 np.copyto(trust[t], found, where=gaps)
-                moved = _sample(x[there], at, cv2.INTER_CUBIC)
+                moved = warp(x[there], at, cv2.INTER_CUBIC)
                 np.copyto(x[t], moved, where=(gaps & (found > 0))[..., None])
         return x[holes], np.square(trust[holes])[:, None]
 
@@ -90,32 +91,11 @@ def lost_frames(image: WorkingImage) -> Mask:
     return lost & ~lost.all()
 
 
-def _places(image: WorkingImage) -> Array:
-    return np.stack([*np.indices(image.grid[1:], np.float32)], -1)
-
-
 def _as_bytes(x: Array) -> Array:
     grey = over_channels(np.add, x)
     low, high = np.quantile(grey.reshape(-1)[:: grey.size // 9973 + 1], [0.001, 0.999])
     grey = (grey - np.float32(low)) * np.float32(255 / max(high - low, 1e-6))
     return grey.clip(0, 255).astype(np.uint8)
-
-
-def _camera_motion(field: Array, unsure: Mask, places: Array) -> tuple[Array, bool]:
-    """The affine motion that most of the frame follows, and whether nearly all of it does."""
-    step = max(int((unsure.size / 1500) ** 0.5), 1)
-    sure = ~unsure[::step, ::step]
-    if np.count_nonzero(sure) < 30:
-        return np.zeros_like(field), False
-    seen, at = field[::step, ::step][sure], places[::step, ::step][sure]
-    design = np.column_stack([at, np.ones(len(at))])
-    fit = np.median(seen, 0)
-    for _ in range(4):
-        weighted = design.T / (np.square(seen - fit).sum(1) + _NOISE**2 / 4)
-        terms = np.linalg.solve(weighted @ design + 1e-3 * np.eye(3), weighted @ seen)
-        fit = design @ terms
-    rigid = np.mean(np.square(seen - fit).sum(1) < _NOISE**2) > 0.8
-    return cv2.transform(places, terms.T), bool(rigid)
 
 
 def _carried_across(image: WorkingImage, field: Array, unsure: Mask) -> Array:
@@ -132,8 +112,8 @@ def _partway(forth: Array, back: Array, places: Array, share: float) -> Array:
     """The whole forward motion, at the pixels of a frame `share` of the way along it."""
     if share in (0, 1):
         return -back if share else forth
-    before = _sample(forth, places - np.float32(share) * forth)
-    after = _sample(back, places - np.float32(1 - share) * back)
+    before = warp(forth, places - np.float32(share) * forth)
+    after = warp(back, places - np.float32(1 - share) * back)
     return (1 - share) * before - share * after
 
 
@@ -141,16 +121,3 @@ def _is_cut(picture: Array, matched: Array) -> bool:
     """Flow makes any two pictures somewhat alike, but not this much."""
     first, second = (part[::2, ::2].astype(np.float32) for part in (picture, matched))
     return bool(np.square(first - second).mean() > 0.25 * (first.var() + second.var()) + 100)
-
-
-def _sample(
-    picture: Array, at: Array, kind: int = cv2.INTER_LINEAR, border: int = cv2.BORDER_REPLICATE
-) -> Array:
-    """OpenCV takes four channels at most, and drops an axis of one."""
-    x, y = at[..., 1].copy(), at[..., 0].copy()
-    layers = np.atleast_3d(picture)
-    parts = [
-        np.atleast_3d(cv2.remap(layers[..., c : c + 4], x, y, kind, borderMode=border))
-        for c in range(0, layers.shape[-1], 4)
-    ]
-    return np.concatenate(parts, -1).reshape(picture.shape)
