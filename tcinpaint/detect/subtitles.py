@@ -19,15 +19,14 @@ from tcinpaint.detect import lettering
 from tcinpaint.detect.finding import Finding, FixedMarks, Marks
 from tcinpaint.detect.lettering import Box, Line
 from tcinpaint.detect.search import Search, grey
-from tcinpaint.detect.steady_runs import DRIFT, SHORTEST, Runs
-from tcinpaint.imaging import morphology
+from tcinpaint.detect.steady_runs import SHORTEST, Runs
+from tcinpaint.imaging import cuts, morphology
 from tcinpaint.layout import Array, Mask
 
 _TOGETHER = 4  # frames within which the runs of a fading line end
 _CONTRAST = 30  # the least height of a stroke, in levels
 _FEWEST = 25  # pixels that must end in one frame, for a search to be worth it
 _WOBBLE, _NOISE = 0.04, 1.5  # a stroke may vary by this share of its height, and these levels
-_CUT = 3.0  # a frame that changes this many times more than those before it begins a shot
 _MOVED = 0.65  # a line of which this much remains nearby has only moved
 _LIGHT, _CENTRED = 200, 0.08  # a conventional line is this bright, and this near the middle
 _LONGEST = 300  # frames by which a line may outlast its steady run
@@ -64,14 +63,14 @@ class _Frame(NamedTuple):
     picture: Array
     brightness: Array
     heights: dict[int, Array]  # of bright and of dark strokes, by their sign
+    thumbnail: Array
 
     @classmethod
     def of(cls, picture: Array) -> "_Frame":
         brightness = np.ascontiguousarray(grey(picture))
         side = min(brightness.shape)
-        return cls(
-            picture, brightness, {s: lettering.strokes(brightness, s, side) for s in (1, -1)}
-        )
+        heights = {sign: lettering.strokes(brightness, sign, side) for sign in (1, -1)}
+        return cls(picture, brightness, heights, cuts.thumbnail(picture))
 
 
 def find(search: Search) -> Finding:
@@ -90,15 +89,15 @@ class _Proofreader:
         self.found: list[_Subtitle] = []
         self._given, self._runs = search, Runs(search.size)
         self._recent: deque[_Frame] = deque(maxlen=_TOGETHER)
-        self._changes: deque[float] = deque(maxlen=5)
+        self._changes: deque[Array] = deque(maxlen=5)
         self._shot = 0  # the first frame of the present one
 
     def add(self, frame: _Frame | None) -> None:
         """Take the next frame, or None at the end."""
         cut = frame is None
         if frame and self._recent:
-            change = float(cv2.absdiff(frame.brightness, self._recent[-1].brightness).mean())
-            cut = change > _CUT * max(self._changes, default=np.inf) + DRIFT / 2
+            change = cuts.change_between(self._recent[-1].thumbnail, frame.thumbnail, cuts.FLICKER)
+            cut = bool(self._changes) and cuts.is_cut(change, np.max(self._changes, 0))
             self._changes.append(change)
         if self._runs.add(frame.brightness if frame else None) >= _FEWEST:
             self._search(frame, cut)
@@ -260,7 +259,7 @@ def _in_a_picture(search: Search) -> Mask:
 
 def _conventional_lines(frame: _Frame, where: Mask, search: Search) -> Iterator[tuple[Box, Mask]]:
     """The surroundings and the ink of each line that its looks alone give away."""
-    picture, _, heights = frame
+    picture, heights = frame.picture, frame.heights
     candidates = (
         where & (frame.brightness > _LIGHT) & (heights[1] > 1.5 * _CONTRAST * search.strictness)
     )

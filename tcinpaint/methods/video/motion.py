@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.imaging.camera import FLOW_ERROR, dense_camera_motion
+from tcinpaint.imaging.cuts import is_cut_between
 from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.imaging.warping import pixel_grid, warp
@@ -52,7 +53,7 @@ def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = Tru
         for step in range(count):
             motion[0, first + step] = _partway(forth, back, places, step / count) / count
             motion[1, first + step] = -_partway(forth, back, places, (step + 1) / count) / count
-        if count == 1 and _is_cut(pictures[first], warp(pictures[last], places + forth)):
+        if count == 1 and is_cut_between(pictures[first], warp(pictures[last], places + forth)):
             motion[:, first] = _NOWHERE
 
     cv2.setNumThreads(1)  # frames are already shared among our own threads
@@ -115,9 +116,3 @@ def _partway(forth: Array, back: Array, places: Array, share: float) -> Array:
     before = warp(forth, places - np.float32(share) * forth)
     after = warp(back, places - np.float32(1 - share) * back)
     return (1 - share) * before - share * after
-
-
-def _is_cut(picture: Array, matched: Array) -> bool:
-    """Flow makes any two pictures somewhat alike, but not this much."""
-    first, second = (part[::2, ::2].astype(np.float32) for part in (picture, matched))
-    return bool(np.square(first - second).mean() > 0.25 * (first.var() + second.var()) + 100)
