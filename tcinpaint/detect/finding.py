@@ -16,7 +16,7 @@ from tcinpaint.masks.overlay import Overlay
 
 
 class Marks:
-    """A mask on a layout's grid, as a `Marker`. It is given slice by slice along the first axis."""
+    """A mask on a layout's grid, as a `Marker`. It is given by slices of shape `grid[1:]`."""
 
     def __init__(self, layout: Layout, slices: Iterable[Mask]) -> None:
         self._layout, self._ends, self._lock = layout, [0], threading.Lock()
@@ -40,7 +40,7 @@ class Marks:
 
 
 class FixedMarks:
-    """One picture's mask for every frame of a clip, or for a photo, as a `Marker`."""
+    """One mask (height, width) for every frame of a clip, or for a photo, as a `Marker`."""
 
     def __init__(self, layout: Layout, picture: Mask) -> None:
         self._clip = layout.kind == "video"

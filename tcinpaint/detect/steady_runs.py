@@ -25,21 +25,15 @@ class Runs:
         self.time += 1
         return int(_follow(brightness, self.time - 1, self._state))
 
-    def wobble(self, at: Array) -> Array:
-        """The standard deviation during the last run that ended, at these flat indices."""
+    def deviation(self, at: Array) -> Array:
+        """The standard deviation in levels during the last run that ended, at these flat indices."""
         return np.sqrt(self._squares.take(at) / (self.end.take(at) - self.start.take(at)))
 
 
 @kernel
 def _follow(frame: Array, time: int, state: Array) -> int:
-    mean, since, squares, last_start, last_end, last_squares = (
-        state[0],
-        state[1],
-        state[2],
-        state[3],
-        state[4],
-        state[5],
-    )
+    mean, since, squares = state[0], state[1], state[2]
+    last_start, last_end, last_squares = state[3], state[4], state[5]
     count = 0
     for y in range(frame.shape[0]):
         for x in range(frame.shape[1]):
@@ -50,11 +44,8 @@ def _follow(frame: Array, time: int, state: Array) -> int:
                 squares[y, x] += miss * (value - mean[y, x])
                 continue
             if time and age >= SHORTEST:
-                last_start[y, x], last_end[y, x], last_squares[y, x] = (
-                    since[y, x],
-                    time,
-                    squares[y, x],
-                )
+                last_start[y, x], last_end[y, x] = since[y, x], time
+                last_squares[y, x] = squares[y, x]
                 count += 1
             mean[y, x], since[y, x], squares[y, x] = value, time, 0
     return count

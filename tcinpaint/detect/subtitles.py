@@ -26,11 +26,11 @@ from tcinpaint.layout import Array, Mask
 _TOGETHER = 4  # frames within which the runs of a fading line end
 _CONTRAST = 30  # the least height of a stroke, in levels
 _FEWEST = 25  # pixels that must end in one frame, for a search to be worth it
-_WOBBLE, _NOISE = 0.04, 1.5  # a stroke may vary by this share of its height, and these levels
+_VARIATION, _NOISE = 0.04, 1.5  # a stroke may vary by this share of its height, and these levels
 _MOVED = 0.65  # a line of which this much remains nearby has only moved
 _LIGHT, _CENTRED = 200, 0.08  # a conventional line is this bright, and this near the middle
 _LONGEST = 300  # frames by which a line may outlast its steady run
-_GLANCE = 8  # frames between two looks for a conventional line
+_STRIDE = 8  # frames between two looks for a conventional line
 _SHOWN = 0.5  # the correlation with its strokes from which a frame shows a line
 
 
@@ -77,17 +77,17 @@ def find(search: Search) -> Finding:
     layout = search.source.layout
     if not search.is_clip:
         return Finding(FixedMarks(layout, _in_a_picture(search)))
-    reader = _Proofreader(search)
+    finder = _LineFinder(search)
     for frame in search.map(_Frame.of, search.pictures()):
-        reader.add(frame)
-    reader.add(None)
-    return Finding(Marks(layout, _masks(reader.found, search)) if reader.found else None)
+        finder.add(frame)
+    finder.add(None)
+    return Finding(Marks(layout, _masks(finder.found, search)) if finder.found else None)
 
 
-class _Proofreader:
+class _LineFinder:
     def __init__(self, search: Search) -> None:
         self.found: list[_Subtitle] = []
-        self._given, self._runs = search, Runs(search.size)
+        self._search, self._runs = search, Runs(search.size)
         self._recent: deque[_Frame] = deque(maxlen=_TOGETHER)
         self._changes: deque[Array] = deque(maxlen=5)
         self._shot = 0  # the first frame of the present one
@@ -100,18 +100,18 @@ class _Proofreader:
             cut = bool(self._changes) and cuts.is_cut(change, np.max(self._changes, 0))
             self._changes.append(change)
         if self._runs.add(frame.brightness if frame else None) >= _FEWEST:
-            self._search(frame, cut)
+            self._search_ended_runs(frame, cut)
         if frame:
             self._recent.append(frame)
             self._shot = self._runs.time - 1 if cut else self._shot
-            if self._runs.time % _GLANCE == 0:
-                self._glance(frame)
+            if self._runs.time % _STRIDE == 0:
+                self._search_by_appearance(frame)
 
-    def _glance(self, frame: _Frame) -> None:
+    def _search_by_appearance(self, frame: _Frame) -> None:
         """Thin ink lets a changing picture through, so its runs may not end together."""
         time = self._runs.time
-        steady = (self._runs.since <= time - _GLANCE) & self._given.allowed(time - 1)
-        for box, ink in _conventional_lines(frame, steady, self._given):
+        steady = (self._runs.since <= time - _STRIDE) & self._search.allowed(time - 1)
+        for box, ink in _conventional_lines(frame, steady, self._search):
             if steady[box][ink].mean() < _MISPLACED.whole:
                 continue
             line = _subtitle(frame, box, ink, 1, range(time - SHORTEST, time))
@@ -119,17 +119,17 @@ class _Proofreader:
             if not any(known):
                 self.found.append(line)
 
-    def _search(self, now: _Frame | None, cut: bool) -> None:
+    def _search_ended_runs(self, now: _Frame | None, cut: bool) -> None:
         """Look for lines that have just ended, in the frame from a little before."""
         runs, before, time = self._runs, self._recent[0], self._runs.time - 1
-        ended = (runs.end > time - _TOGETHER) & self._given.allowed(time - 1)
+        ended = (runs.end > time - _TOGETHER) & self._search.allowed(time - 1)
         passing = (runs.start > self._shot) | (before.brightness > _LIGHT) if cut else True
         at = np.flatnonzero(ended & passing)
-        wobble = runs.wobble(at)
+        deviation = runs.deviation(at)
         for sign, height in before.heights.items():  # ink first, and then its outline is taken
-            tall = height.take(at) / self._given.strictness
+            tall = height.take(at) / self._search.strictness
             candidates = np.zeros_like(ended)
-            candidates.put(at[(tall > _CONTRAST) & (wobble < _NOISE + _WOBBLE * tall)], True)
+            candidates.put(at[(tall > _CONTRAST) & (deviation < _NOISE + _VARIATION * tall)], True)
             for known in self.found[-4 * _TOGETHER :]:
                 if known.frames.stop > time - _TOGETHER:
                     candidates[known.box] &= ~known.marks
@@ -153,9 +153,9 @@ class _Proofreader:
         alone = ended & (np.abs(runs.start[box] - first) <= 2)  # it came and went with the line
         whole = float(alone[inner][ink[inner]].sum() / (ink[inner].sum() or 1))
         crossings = lettering.crossings(ink[inner])
-        evidence = _Evidence(contrast / self._given.strictness, stop - first, whole, crossings)
-        usual = self._given.within or _is_usual_row(line.box[0].start, len(frame.picture))
-        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._given) else []
+        evidence = _Evidence(contrast / self._search.strictness, stop - first, whole, crossings)
+        usual = self._search.within or _is_usual_row(line.box[0].start, len(frame.picture))
+        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._search) else []
         if not (cut and first <= self._shot):
             enough += [_BOLD, _FAINT] if usual else [_MISPLACED]
         convinces = any(all(map(ge, evidence, least)) for least in enough)

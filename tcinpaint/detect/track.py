@@ -23,7 +23,7 @@ from tcinpaint.masks.boxes import extent
 
 _LINES = 300  # frames are shrunk to at most this many
 # These three are shares of the thing's size, which is the square root of its area.
-_MARGIN, _REACH, _BLUR = 0.05, 0.7, 0.04  # covered around it; searched for limbs; of its looks
+_MARGIN, _REACH, _BLUR = 0.05, 0.7, 0.04  # covered around it; searched for limbs; its blur
 _MOVES = 5  # levels by which a moving pixel differs from all that the camera's motion brings there
 _LIFE = 5  # frames for which a pixel stays covered after it last moved
 _SEARCH = 0.4  # of the thing's size, on each side of where it was heading
@@ -32,11 +32,11 @@ _LOST = 0.25  # a match that is worse than this is not the thing
 
 
 @dataclass
-class _Thing:
+class _Target:
     name: str
     first: int
     stop: int
-    shown: Mask  # at full size, in its first frame
+    shown: Mask  # (height, width), at full size, in its first frame
 
 
 def follow(search: Search, plan: MaskPlan) -> Finding:
@@ -47,25 +47,25 @@ def follow(search: Search, plan: MaskPlan) -> Finding:
     return Finding(marks, note=" ".join(notes) or None)
 
 
-def _things(search: Search, plan: MaskPlan) -> list[_Thing]:
+def _things(search: Search, plan: MaskPlan) -> list[_Target]:
     things = []
     for box in plan.spec.boxes:
         spans, shown = extent(box, search.source), np.zeros(search.size, bool)
         shown[slice(*spans[1]), slice(*spans[2])] = True
-        things.append(_Thing(f"--box {box}", *spans.get(0, (0, search.count)), shown))
+        things.append(_Target(f"--box {box}", *spans.get(0, (0, search.count)), shown))
     if plan.file:
         if plan.file.shape[0] > 1 or plan.file.kept is None:
             raise UsageError("--track takes a mask of one picture: the thing in the first frame.")
         shown = np.broadcast_to(np.atleast_3d(plan.file.kept[0]).any(2), search.size)
         first, last = plan.spec.span or (0, search.count - 1)
-        things += [_Thing("--mask", first, last + 1, shown)] * bool(shown.any())
+        things += [_Target("--mask", first, last + 1, shown)] * bool(shown.any())
     return things
 
 
-def _masks(search: Search, things: list[_Thing], notes: list[str]) -> Iterator[Mask]:
+def _masks(search: Search, things: list[_Target], notes: list[str]) -> Iterator[Mask]:
     (height, width), scale = search.size, min(_LINES / min(search.size), 1)
     small = (max(round(width * scale), 1), max(round(height * scale), 1))
-    trackers: list[tuple[_Thing, _Tracker]] = []
+    trackers: list[tuple[_Target, _Tracker]] = []
     for frame, picture in enumerate(search.pictures()):
         picture = np.atleast_3d(cv2.resize(picture, small, interpolation=cv2.INTER_AREA))
         marks, going = np.zeros(search.size, bool), []
@@ -77,14 +77,10 @@ def _masks(search: Search, things: list[_Thing], notes: list[str]) -> Iterator[M
                     f"--track lost the thing in {thing.name} at frame {frame}, and stopped."
                 )
                 continue
-            marks |= cv2.resize(morphology.as_bytes(found) * np.uint8(255), (width, height)) > 0
+            marks |= cv2.resize(found * np.uint8(255), (width, height)) > 0
             going.append((thing, tracker))
         for thing in (thing for thing in things if thing.first == frame):
-            shown = cv2.resize(
-                morphology.as_bytes(thing.shown) * np.uint8(255),
-                small,
-                interpolation=cv2.INTER_AREA,
-            )
+            shown = cv2.resize(thing.shown * np.uint8(255), small, interpolation=cv2.INTER_AREA)
             going.append((thing, _Tracker(picture, shown > 0)))
             marks |= thing.shown
         trackers = going
@@ -99,17 +95,17 @@ class _Tracker:
         around = morphology.grown(shown, max(int(self._size / 3), 4)) & ~morphology.grown(shown, 1)
         self._colours = _own_colours(picture, shown, around)
         box = morphology.box_around(shown, 3)
-        self._template = self._looks(picture)[box] * morphology.grown(shown, 3)[box]
+        self._template = self._likelihood(picture)[box] * morphology.grown(shown, 3)[box]
         self._home = self._corner = np.array([box[1].start, box[0].start])  # x, y
         self._speed = np.zeros(2)
 
-    def _looks(self, picture: Array) -> Array:
+    def _likelihood(self, picture: Array) -> Array:
         """How typical of the thing each pixel's colour is, blurred so that a pose may change."""
         return cv2.GaussianBlur(self._colours[_bins(picture)], (0, 0), max(_BLUR * self._size, 0.7))
 
     def step(self, picture: Array) -> Mask | None:
         """Where the thing is in the next frame, generously; or None, if it is lost."""
-        if not self._locate(self._looks(picture)):
+        if not self._locate(self._likelihood(picture)):
             return None
         places = self._grid - (self._corner - self._home)[::-1].astype(np.float32)
         shape = warp(self._shape.astype(np.float32), places) > 0.5
@@ -131,17 +127,19 @@ class _Tracker:
         self._last, self._life = picture, np.where(moves, np.float32(_LIFE), life) * thing
         return morphology.grown(thing, int(_MARGIN * self._size) + 1)
 
-    def _locate(self, looks: Array) -> bool:
+    def _locate(self, likelihood: Array) -> bool:
         """Move the template to its best match near where it was heading, if that is good enough."""
         (height, width), reach = self._template.shape, int(self._size * _SEARCH) + 4
         left, top = np.rint(self._corner + self._speed).astype(int) - reach
         area = cv2.getRectSubPix(
-            looks,
+            likelihood,
             (width + 2 * reach, height + 2 * reach),
             (left + reach + (width - 1) / 2, top + reach + (height - 1) / 2),
         )
         ys, xs = np.arange(len(area)) + top, np.arange(area.shape[1]) + left
-        area *= np.outer((ys >= 0) & (ys < looks.shape[0]), (xs >= 0) & (xs < looks.shape[1]))
+        area *= np.outer(
+            (ys >= 0) & (ys < likelihood.shape[0]), (xs >= 0) & (xs < likelihood.shape[1])
+        )
         centred = self._template - self._template.mean()
         match = cv2.matchTemplate(area, centred, cv2.TM_CCORR) / (
             np.vdot(centred, self._template) + 1e-6

@@ -15,6 +15,7 @@ from tcinpaint.detect.finding import Finding, FixedMarks
 from tcinpaint.detect.matte import Matte, estimate_matte
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.imaging import morphology
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.overlay import Overlay
 
@@ -46,12 +47,12 @@ Pictures = Callable[[Sequence[int]], Iterable[Array]]  # those with these number
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedGradients:
     """The gradients that a set of pictures has in common, each first shortened to below 1."""
 
     halves: Array  # (2, height, width, 8): the mean `directions` of the first and of the last half
     length: Array  # (height, width): their mean length
-    spread: Array  # (height, width): the standard deviation of the brightness
+    deviation: Array  # (height, width): the standard deviation of the brightness, in levels
     count: int  # of the pictures
 
 
@@ -104,7 +105,7 @@ def directions(picture: Array) -> tuple[Array, Array, Array]:
     return both, length * inverse, grey(picture).astype(np.float32)
 
 
-def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int) -> Shared:
+def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int) -> SharedGradients:
     """From the `directions` of this many pictures."""
     first, length, total = next(pictures)
     halves, squares = np.stack([first, np.zeros_like(first)]), np.square(total)
@@ -113,11 +114,11 @@ def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int)
         length += longer
         total += brightness
         squares += np.square(brightness)
-    spread = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
-    return Shared(halves * np.float32(2 / count), length / count, spread, count)
+    deviation = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
+    return SharedGradients(halves * np.float32(2 / count), length / count, deviation, count)
 
 
-def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, bool]:
+def mark_edges(shared: SharedGradients, allowed: Mask, strictness: float) -> tuple[Mask, bool]:
     """The edges of the marks; and whether the pictures change too little to tell."""
     mean = (shared.halves[0] + shared.halves[1]) / 2
     common, oriented = (
@@ -136,7 +137,7 @@ def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, 
     )
     seeds = (common > _STRONG * strictness**0.5) & (steady > enough)
     seeds[:_FRAME] = seeds[-_FRAME:] = seeds[:, :_FRAME] = seeds[:, -_FRAME:] = False
-    changes = cv2.dilate(shared.spread, morphology.square(2))
+    changes = dilate(shared.deviation, 2)
     most = np.count_nonzero(seeds) > _STILL_SHARE * np.count_nonzero(shared.length > _STRONG)
     still = bool(most and np.median(changes[seeds]) < 2 * _CHANGE)
     seeds &= allowed

@@ -15,6 +15,7 @@ def disc(radius: int) -> Array:
 
 
 def square(radius: int) -> Array:
+    """For OpenCV's filters of grey levels, which beat `dilate` on many small pictures."""
     return np.ones((2 * radius + 1,) * 2, np.uint8)
 
 

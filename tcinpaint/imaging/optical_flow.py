@@ -9,7 +9,7 @@ _SMALLEST = 32  # the search needs room for its patches at two scales
 
 
 def dense_flow(source: Array, target: Array, finest_scale: int = 0, refine: bool = True) -> Array:
-    """Where each pixel of one grey picture of bytes is in the other: (height, width, xy).
+    """How each pixel of one grey picture of bytes moves in the other: pixels (height, width, xy).
 
     The search stops at pictures that are halved `finest_scale` times.
     """

@@ -168,7 +168,7 @@ def _belonging(detail: Array, small: Array, known: Mask, grain: Array, workers: 
     grey = small[..., middle].copy()
     spots = np.abs(grey - cv2.medianBlur(cv2.medianBlur(grey, 5), 5))
     usual = membrane(cv2.medianBlur(spots, 5)[..., None], dilate(~known, 2), workers) + grain
-    bold = cv2.dilate(np.abs(resized(detail[..., middle], known.shape)), np.ones((3, 3)))
+    bold = dilate(np.abs(resized(detail[..., middle], known.shape)), 1)
     excess = bold[..., None] / (_BOLD * usual + 1e-6)
     return resized(blurred(1 / (1 + excess.clip(0, 99) ** 4), 0.8), detail.shape)
 

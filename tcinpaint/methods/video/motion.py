@@ -23,7 +23,7 @@ _FADE = 0.92  # the trust that a carried pixel keeps from one frame to the next
 def estimate_motion(image: WorkingImage, trust_fill: bool, both_ways: bool = True) -> Array:
     """Where each pixel is in the next frame and in the last: (2, frames - 1, height, width, yx).
 
-    [0, t] leads from frame t to t + 1, and [1, t] from t + 1 to t. Unless the fill is trusted,
+    In pixels, [0, t] leads from frame t to t + 1, and [1, t] back. Unless the fill is trusted,
     the flow in a gap comes from its surroundings. That of a lost frame is from its neighbours.
     """
     frames, height, width = image.grid
