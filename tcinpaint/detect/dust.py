@@ -11,11 +11,12 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect.cracks import cracks
-from tcinpaint.detect.finding import Finding, FixedMarks
+from tcinpaint.detect.finding import Finding
 from tcinpaint.detect.odds import Candidate, accepted, log_odds
 from tcinpaint.detect.search import Search
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
+from tcinpaint.masks.sources import picture_marker
 
 _SHADOW, _SHADOW_EDGE = 6.0, 2.5  # in spreads of the infrared's noise
 _FAINTEST = 0.03  # the least share of the infrared that a blemish takes away
@@ -40,9 +41,9 @@ _USUAL_AREA = 24  # pixels
 def find(search: Search) -> Finding:
     picture, layout = next(search.pictures()), search.source.layout
     if search.source.infrared and (infrared := search.source.infrared()) is not None:
-        return Finding(FixedMarks(layout, _shadows(infrared, picture, search.strictness)))
+        return Finding(picture_marker(layout, _shadows(infrared, picture, search.strictness)))
     marks = specks(picture, search.strictness) | cracks(picture, search.strictness)
-    return Finding(FixedMarks(layout, marks))
+    return Finding(picture_marker(layout, marks))
 
 
 def _shadows(infrared: Array, picture: Array, strictness: float) -> Mask:

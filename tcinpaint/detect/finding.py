@@ -13,6 +13,7 @@ import numpy as np
 
 from tcinpaint.layout import Array, Layout, Mask
 from tcinpaint.masks.overlay import Overlay
+from tcinpaint.masks.sources import Marker
 
 
 class Marks:
@@ -39,21 +40,9 @@ class Marks:
         return marks[..., None] if self._layout.has_channels else marks
 
 
-class FixedMarks:
-    """One mask (height, width) for every frame of a clip, or for a photo, as a `Marker`."""
-
-    def __init__(self, layout: Layout, picture: Mask) -> None:
-        self._clip = layout.kind == "video"
-        marks = picture[None] if self._clip else picture
-        self._marks = marks.reshape(marks.shape + (1,) * (len(layout.shape) - marks.ndim))
-
-    def __call__(self, chunk: Array, start: int) -> Mask:
-        return self._marks if self._clip else self._marks[start : start + len(chunk)]
-
-
 @dataclass(frozen=True)
 class Finding:
-    marks: Marks | FixedMarks | None = None  # what is to be filled
+    marks: Marker | None = None  # what is to be filled
     overlay: Overlay | None = None  # what is to be lifted
     note: str | None = None  # for the user, such as why nothing could be found
 

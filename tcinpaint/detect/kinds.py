@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
+from importlib import import_module
 
 import numpy as np
 
-from tcinpaint.detect import registry
 from tcinpaint.detect.finding import described
 from tcinpaint.detect.photo_set import SetMark
+from tcinpaint.detect.registry import DETECTORS, suitable_damage
 from tcinpaint.detect.search import Search
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask, pixel_gaps
 from tcinpaint.masks import MaskPlan
-from tcinpaint.masks.boxes import limited, within_marker
+from tcinpaint.masks.boxes import limited, union, within_marker
 from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
 from tcinpaint.media.chunking import spans
@@ -34,7 +34,7 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
         findings = {
             kind: shared.on(search)
             if shared and kind == "watermark"
-            else registry.find(kind, search)
+            else import_module(f"{__package__}.{kind}").find(search)
             for kind in spec.detect
         }
         if spec.track:
@@ -43,10 +43,8 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
             findings["tracked"] = follow(search, plan)
             plan = replace(plan, file=None)
     for kind, finding in findings.items():
-        marker: Marker | None = finding.marks
-        if marker and kind != "tracked":
-            marker = limited(marker, within)
-        markers = [*filter(None, [marker])]
+        bounds = None if kind == "tracked" else within
+        markers = [limited(finding.marks, bounds)] if finding.marks else []
         lifted = [finding.overlay.marker(source.layout)] if finding.overlay else []
         plan = replace(
             plan,
@@ -54,7 +52,7 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
             overlay=finding.overlay or plan.overlay,
             detected=(
                 *plan.detected,
-                described(kind, source.layout, _union(source, markers + lifted)),
+                described(kind, source.layout, _on_the_grid(source, markers + lifted)),
             ),
             notes=(*plan.notes, *filter(None, [finding.note])),
         )
@@ -62,9 +60,9 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
 
 
 def _require_suitable(kind: str, source: Source, in_a_set: bool) -> None:
-    if kind in (kinds := registry.suitable_damage(source, in_a_set)):
+    if kind in (kinds := suitable_damage(source, in_a_set)):
         return
-    needs = ", or ".join(need.value for need in registry.DETECTORS[kind])
+    needs = ", or ".join(DETECTORS[kind])
     others = " or ".join(f"--detect {other}" for other in kinds)
     raise UsageError(
         f"{source.path} is {_WORDS[source.layout.kind]}, and --detect {kind} needs {needs}. "
@@ -72,10 +70,10 @@ def _require_suitable(kind: str, source: Source, in_a_set: bool) -> None:
     )
 
 
-def _union(source: Source, markers: list[Marker]) -> Iterator[Mask]:
+def _on_the_grid(source: Source, markers: list[Marker]) -> Iterator[Mask]:
     layout = source.layout
     blank = np.broadcast_to(False, layout.fill_shape)
     for start, stop in spans(layout) if markers else ():
         chunk = blank[start:stop]
-        marks = reduce(np.logical_or, (mark(chunk, start) for mark in markers))
-        yield pixel_gaps(np.broadcast_to(marks, chunk.shape), len(layout.grid))
+        marks = np.broadcast_to(union(markers)(chunk, start), chunk.shape)
+        yield pixel_gaps(marks, len(layout.grid))

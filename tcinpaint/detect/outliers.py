@@ -7,7 +7,7 @@ itself.
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, islice, product
 from math import lgamma
 
 import cv2
@@ -20,7 +20,7 @@ from tcinpaint.layout import Array, Mask
 from tcinpaint.media.chunking import frames
 
 _ROUNDS = 7
-_FREEDOM = 7.0  # of Student's t. Edges and glints give real errors heavy tails.
+_FREEDOM = 7.0  # degrees of freedom of Student's t. Edges and glints give errors heavy tails.
 _FIRST_SHARE, _LEAST_SHARE = 0.05, 1e-6  # π at the start, and its floor
 _FITTED = 40_000  # samples to which the predictor is fitted
 _STRIP = 1 << 20  # entries that are judged together
@@ -47,17 +47,15 @@ def find(search: Search) -> Finding:
         strips, own = near
         before = strips[0][-_HALO:] if own else strips[0][:0]
         after = strips[-1][: _HALO * (own < len(strips) - 1)]
-        return judged(np.concatenate([before, strips[own], after]))[len(before) :][
-            : len(strips[own])
-        ]
+        marks = judged(np.concatenate([before, strips[own], after]))
+        return marks[len(before) : len(before) + len(strips[own])]
 
-    return Finding(
-        Marks(layout, frames(search.map(strip, with_neighbours(_strips(slices, length), 1))))
-    )
+    strips = search.map(strip, with_neighbours(_strips(slices, length), 1))
+    return Finding(Marks(layout, frames(strips)))
 
 
 def _strips(slices: Iterator[Array], length: int) -> Iterator[Array]:
-    while rows := [row for _, row in zip(range(length), slices, strict=False)]:
+    while rows := list(islice(slices, length)):
         yield np.stack(rows)
 
 

@@ -26,7 +26,7 @@ class Runs:
         return int(_follow(brightness, self.time - 1, self._state))
 
     def deviation(self, at: Array) -> Array:
-        """The standard deviation in levels during the last run that ended, at these flat indices."""
+        """The standard deviation, in levels, of the last run that ended, at flat indices."""
         return np.sqrt(self._squares.take(at) / (self.end.take(at) - self.start.take(at)))
 
 

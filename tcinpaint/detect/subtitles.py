@@ -16,12 +16,13 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect import lettering
-from tcinpaint.detect.finding import Finding, FixedMarks, Marks
+from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.lettering import Box, Line
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.detect.steady_runs import SHORTEST, Runs
 from tcinpaint.imaging import cuts, morphology
 from tcinpaint.layout import Array, Mask
+from tcinpaint.masks.sources import picture_marker
 
 _TOGETHER = 4  # frames within which the runs of a fading line end
 _CONTRAST = 30  # the least height of a stroke, in levels
@@ -76,7 +77,7 @@ class _Frame(NamedTuple):
 def find(search: Search) -> Finding:
     layout = search.source.layout
     if not search.is_clip:
-        return Finding(FixedMarks(layout, _in_a_picture(search)))
+        return Finding(picture_marker(layout, _in_a_picture(search)))
     finder = _LineFinder(search)
     for frame in search.map(_Frame.of, search.pictures()):
         finder.add(frame)

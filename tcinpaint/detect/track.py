@@ -15,8 +15,7 @@ from tcinpaint.detect.search import Search, grey
 from tcinpaint.errors import UsageError
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.camera import dense_camera_motion
-from tcinpaint.imaging.optical_flow import dense_flow
-from tcinpaint.imaging.warping import pixel_grid, warp
+from tcinpaint.imaging.optical_flow import dense_flow, pixel_grid, warp
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.boxes import extent

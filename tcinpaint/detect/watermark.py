@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from tcinpaint.detect.finding import Finding, FixedMarks
+from tcinpaint.detect.finding import Finding
 from tcinpaint.detect.matte import Matte, estimate_matte
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.overlay import Overlay
+from tcinpaint.masks.sources import picture_marker
 
 _SAMPLES = 96  # frames at most, spread over the clip
 _CROP_BYTES = 150 << 20  # of the samples' crops, from which the matte is estimated
@@ -65,7 +66,7 @@ def find(search: Search) -> Finding:
         return as_finding(matte_of(edges, search.pictures, numbers), search)
     if still and search.within:
         middle = next(iter(search.pictures([numbers[len(numbers) // 2]])))
-        return Finding(FixedMarks(search.source.layout, _standing_out(middle, allowed)))
+        return Finding(picture_marker(search.source.layout, _standing_out(middle, allowed)))
     return Finding(note=STILL_CAMERA if still else None)
 
 
@@ -82,7 +83,7 @@ def as_finding(matte: Matte, search: Search) -> Finding:
     if len(search.source.layout.fill_shape) == len(search.source.layout.grid):
         added = added.mean(2, keepdims=True)  # a grey picture among coloured ones
     overlay = Overlay(matte.corner, kept, added, search.range)
-    marks = FixedMarks(search.source.layout, opaque) if opaque.any() else None
+    marks = picture_marker(search.source.layout, opaque) if opaque.any() else None
     return Finding(marks, overlay if overlay.support.any() else None)
 
 

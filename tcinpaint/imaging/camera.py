@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import kernel
-from tcinpaint.imaging.warping import pixel_grid
+from tcinpaint.imaging.optical_flow import pixel_grid
 from tcinpaint.layout import Array, Mask
 
 FLOW_ERROR = 0.3  # pixels by which a pixel's flow is usually off

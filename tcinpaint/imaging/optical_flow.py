@@ -1,4 +1,4 @@
-"""Dense optical flow between two pictures, by OpenCV's dense inverse search."""
+"""Dense optical flow between two pictures, by OpenCV's dense inverse search; and warping by it."""
 
 import cv2
 import numpy as np
@@ -6,6 +6,7 @@ import numpy as np
 from tcinpaint.layout import Array
 
 _SMALLEST = 32  # the search needs room for its patches at two scales
+_CHANNELS = 4  # the most that OpenCV warps at once
 
 
 def dense_flow(source: Array, target: Array, finest_scale: int = 0, refine: bool = True) -> Array:
@@ -24,3 +25,21 @@ def dense_flow(source: Array, target: Array, finest_scale: int = 0, refine: bool
     if not refine:
         search.setVariationalRefinementIterations(0)
     return search.calc(source, target, None)[:height, :width]  # type: ignore[call-overload]
+
+
+def pixel_grid(size: tuple[int, ...]) -> Array:
+    """Each pixel's own place, as float32: (height, width, yx)."""
+    return np.stack([*np.indices(size, np.float32)], -1)
+
+
+def warp(
+    picture: Array, places: Array, kind: int = cv2.INTER_LINEAR, border: int = cv2.BORDER_REPLICATE
+) -> Array:
+    """A picture (height, width[, channels]) read at `places`, float32 (height, width, yx)."""
+    x, y = places[..., 1].copy(), places[..., 0].copy()
+    layers = np.atleast_3d(picture)
+    parts = [
+        np.atleast_3d(cv2.remap(layers[..., c : c + _CHANNELS], x, y, kind, borderMode=border))
+        for c in range(0, layers.shape[-1], _CHANNELS)
+    ]
+    return np.concatenate(parts, -1).reshape(picture.shape)

@@ -67,8 +67,10 @@ def box_marker(box: Box, source: Source, option: str = "--box") -> Marker:
 def within_marker(boxes: Sequence[Box], source: Source) -> Marker | None:
     """The union of the boxes of --within, if there are any."""
     marks = [box_marker(box, source, "--within") for box in boxes]
-    if not marks:
-        return None
+    return union(marks) if marks else None
+
+
+def union(marks: Sequence[Marker]) -> Marker:
     return lambda chunk, start: reduce(np.logical_or, (mark(chunk, start) for mark in marks))
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tcinpaint.layout import Array, Layout, Mask, Planar
-from tcinpaint.masks.sources import Marker
+from tcinpaint.masks.sources import Marker, picture_marker
 from tcinpaint.solve.problem import cast
 
 _EDGE = 4.0  # levels. A step in the mark of this size tells whether a picture has the mark.
@@ -40,11 +40,7 @@ class Overlay:
         return marks
 
     def marker(self, layout: Layout) -> Marker:
-        marks = self.on_picture(layout.grid[-2:])
-        marks = marks[..., None] if layout.has_channels else marks
-        if layout.kind == "video":
-            return lambda chunk, start: marks[None]
-        return lambda chunk, start: marks[start : start + len(chunk)]
+        return picture_marker(layout, self.on_picture(layout.grid[-2:]))
 
     def lifted(self, frames: Array | Planar, layout: Layout) -> Array | Planar:
         """Whole pictures, (count, height, width[, channel]), without the mark."""

@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from tcinpaint.errors import TcinpaintError, UsageError
-from tcinpaint.layout import Array, Mask
+from tcinpaint.layout import Array, Layout, Mask
 from tcinpaint.masks.spec import Key, MaskSpec, Unit
 from tcinpaint.media import Source
 
@@ -23,6 +23,12 @@ _DROP_BLOCK = 1 << 20  # part of what a seed means: another size gives other mas
 def fixed_marker(marks: Mask) -> Marker:
     """From a mask that broadcasts to the data."""
     return lambda chunk, start: marks[start : start + len(chunk)] if len(marks) > 1 else marks
+
+
+def picture_marker(layout: Layout, picture: Mask) -> Marker:
+    """From one mask (height, width), for a photo or for every frame of a clip."""
+    marks = picture[None] if layout.kind == "video" else picture
+    return fixed_marker(marks.reshape(marks.shape + (1,) * (len(layout.shape) - marks.ndim)))
 
 
 def unit_shape(source: Source, unit: Unit) -> tuple[int, ...]:

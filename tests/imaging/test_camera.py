@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tcinpaint.imaging.camera import dense_camera_motion
-from tcinpaint.imaging.warping import pixel_grid, warp
+from tcinpaint.imaging.optical_flow import pixel_grid, warp
 
 
 def planted(height, width):

@@ -9,8 +9,7 @@ import numpy as np
 from tcinpaint.imaging.camera import FLOW_ERROR, dense_camera_motion
 from tcinpaint.imaging.cuts import is_cut_between
 from tcinpaint.imaging.dilation import dilate, opening
-from tcinpaint.imaging.optical_flow import dense_flow
-from tcinpaint.imaging.warping import pixel_grid, warp
+from tcinpaint.imaging.optical_flow import dense_flow, pixel_grid, warp
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
