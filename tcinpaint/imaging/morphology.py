@@ -1,12 +1,14 @@
-"""Round neighbourhoods and connected parts of one picture's mask, (height, width), by OpenCV."""
+"""Neighbourhoods and connected parts of one picture's mask, (height, width), by OpenCV.
+
+Unlike `dilation`, OpenCV takes discs, and is several times faster on what detectors grow so often.
+"""
 
 import cv2
 import numpy as np
 
-from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 
-_LARGEST_DISC = 5  # in radius. A larger one is slow, and its shape hardly matters.
+_LARGEST_DISC = 5  # in radius. Beyond it a square is far quicker, and will do as well.
 
 
 def disc(radius: int) -> Array:
@@ -15,7 +17,6 @@ def disc(radius: int) -> Array:
 
 
 def square(radius: int) -> Array:
-    """For OpenCV's filters of grey levels, which beat `dilate` on many small pictures."""
     return np.ones((2 * radius + 1,) * 2, np.uint8)
 
 
@@ -24,10 +25,7 @@ def as_bytes(mask: Mask) -> Array:
 
 
 def grown(mask: Mask, radius: int) -> Mask:
-    """Dilated by a disc, which keeps a speck's outline and can't be taken axis by axis."""
-    if radius > _LARGEST_DISC:
-        return dilate(mask, radius)
-    return cv2.dilate(as_bytes(mask), disc(radius)) > 0
+    return cv2.dilate(as_bytes(mask), (disc if radius <= _LARGEST_DISC else square)(radius)) > 0
 
 
 def shrunk(mask: Mask, radius: int) -> Mask:
