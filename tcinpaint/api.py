@@ -7,24 +7,37 @@ Each function loads the stages that it needs, and no others.
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 from numpy.typing import ArrayLike
 
+from tcinpaint.algebra.planted import MODELS
+from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
+from tcinpaint.masks.parse import parse_key
+from tcinpaint.masks.spec import USUAL_SENSITIVITY, MaskSpec, Unit
 from tcinpaint.media import Encoding
 from tcinpaint.methods import registry
-from tcinpaint.pipeline.keywords import GRID_PARSERS, Keywords
-from tcinpaint.pipeline.progress import ProgressCallback, as_callback
-from tcinpaint.pipeline.settings import Job, Reading, Resources, Scoring
+from tcinpaint.methods.call import Method
+from tcinpaint.pipeline.job.inputs import Reading
+from tcinpaint.pipeline.progress import ProgressCallback
+from tcinpaint.pipeline.request import parse
+from tcinpaint.pipeline.scoring.truth import Scoring
+from tcinpaint.reports.text import METRICS
+from tcinpaint.solve.problem import Effort
+from tcinpaint.solve.spelling import parse_axes
+from tcinpaint.solve.threads import usable_cores
+from tcinpaint.tiling.machine import available_memory
+from tcinpaint.warning import gathered
 
 if TYPE_CHECKING:
-    from tcinpaint.masks.spec import Unit
+    from tcinpaint.pipeline.job.batch import Resources
     from tcinpaint.reports.bench import Cell
     from tcinpaint.reports.record import Record
-    from tcinpaint.solve.problem import Effort
 
 Name: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Name | ArrayLike  # a file, or an array in its place
@@ -114,22 +127,57 @@ def fill(
         UsageError: An argument is wrong. It is a ValueError too.
         TcinpaintError: A file or the solve failed. No output is left half written.
     """
-    given = Keywords(locals())
-    from tcinpaint.pipeline.filling import fill_all
-    from tcinpaint.pipeline.request import Outputs
+    from tcinpaint.pipeline.commands.fill import fill_all
+    from tcinpaint.pipeline.request.jobs import Inputs, Job, Outputs
 
-    template = Job(
-        given["input"][0],
-        given.mask_spec(),
-        given.method(),
-        reading=given.settings(Reading),
-        scoring=given.settings(Scoring),
-        encoding=given.settings(Encoding),
-        skip_existing=bool(given["skip_existing"]),
+    inputs = Inputs(
+        parse.inputs("input", input),
+        parse.flag("--sequence", sequence),
+        parse.flag("--recursive", recursive),
     )
-    callback = as_callback(progress, quiet=given["quiet"], verbose=given["verbose"])
-    outputs, resources = given.settings(Outputs), given.settings(Resources)
-    return fill_all(template, given["input"], outputs, resources, callback)
+    chosen = replace(
+        _limits(as_published, effort, max_iter, tol, time_limit),
+        name=parse.spelled(registry.canonical)("--method", method) or registry.DEFAULT_METHOD,
+        reshape=parse.form("--reshape", reshape),
+        bounds=parse.bounds("--bounds", bounds),
+    )
+    parameters = registry.parse_parameters(chosen.key, parse.parameters("--param", param))
+    template = Job(
+        inputs.named[0],
+        _mask_spec(
+            mask=mask,
+            invert_mask=invert_mask,
+            key=key,
+            key_tolerance=key_tolerance,
+            box=box,
+            transparent=transparent,
+            drop=drop,
+            unit=unit,
+            seed=seed,
+            dilate=dilate,
+            detect=detect,
+            within=within,
+            sensitivity=sensitivity,
+            track=track,
+            ignore=ignore,
+            max_distance=max_distance,
+        ),
+        replace(chosen, parameters=parameters),
+        reading=_reading(var, kind, axes),
+        scoring=_scoring(truth, peak, metric, holdout),
+        encoding=_encoding(quality, lossless, codec),
+        skip_existing=parse.flag("--skip-existing", skip_existing),
+    )
+    outputs = Outputs(
+        output=parse.place("--output", output),
+        save_mask=parse.place("--save-mask", save_mask),
+        compare=parse.place("--compare", compare),
+        uncertainty=parse.place("--uncertainty", uncertainty),
+        report=parse.path("--report", report),
+    )
+    resources = _resources(jobs, memory_limit, scheduler)
+    with _reporting(progress, quiet, verbose) as callback:
+        return fill_all(template, inputs, outputs, resources, callback)
 
 
 def make_mask(
@@ -179,13 +227,39 @@ def make_mask(
         Booleans, true where missing. They have the shape of the data, without the colour axis
         unless single channels are missing.
     """
-    given = Keywords(locals())
-    from tcinpaint.pipeline.masking import MaskFiles, run_mask
+    from tcinpaint.pipeline.commands.mask import MaskFiles, run_mask
 
-    files = given.settings(MaskFiles, encoding=given.settings(Encoding))
-    callback = as_callback(progress, quiet=given["quiet"], verbose=given["verbose"])
-    reading, limit = given.settings(Reading), given.settings(Resources).memory
-    return run_mask(given["input"], given.mask_spec(), files, reading, limit, callback)
+    inputs = parse.inputs("input", input)
+    if not parse.flag("--sequence", sequence) and len(inputs) > 1:
+        raise UsageError("mask takes one input. If these are the frames of a clip, add --sequence.")
+    spec = _mask_spec(
+        mask=mask,
+        invert_mask=invert_mask,
+        key=key,
+        key_tolerance=key_tolerance,
+        box=box,
+        transparent=transparent,
+        drop=drop,
+        unit=unit,
+        seed=seed,
+        dilate=dilate,
+        detect=detect,
+        within=within,
+        sensitivity=sensitivity,
+        track=track,
+        ignore=ignore,
+        max_distance=max_distance,
+    )
+    files = MaskFiles(
+        output=parse.path("--output", output or None),
+        preview=parse.path("--preview", preview),
+        damaged=parse.path("--damaged", damaged),
+        fill_value=parse.real("--fill-value", fill_value),
+        encoding=_encoding(quality, lossless, codec),
+    )
+    reading = _reading(var, kind, axes)
+    with _reporting(progress, quiet, verbose) as callback:
+        return run_mask(inputs, spec, files, reading, _memory(memory_limit), callback)
 
 
 def score(
@@ -214,18 +288,18 @@ def score(
         A `Record` with `psnr`, `ssim`, `rse` and `nrmse`, and with a mask `psnr_missing` and
         `rse_missing`. A score that is infinite or undefined is None.
     """
-    given = Keywords(locals())
-    from tcinpaint.pipeline.scoring import run_score
+    from tcinpaint.pipeline.commands.score import run_score
 
-    return run_score(
-        given["result"],
-        given.mask_spec(),
-        given.settings(Scoring),
-        given.settings(Reading),
-        given["report"],
-        given.settings(Resources).memory,
-        as_callback(progress, quiet=given["quiet"], verbose=given["verbose"]),
-    )
+    with _reporting(progress, quiet, verbose) as callback:
+        return run_score(
+            parse.required(parse.data, "result", result),
+            _mask_spec(mask=mask, invert_mask=invert_mask),
+            _scoring(truth, peak, metric),
+            _reading(var, kind, axes),
+            parse.path("--report", report),
+            _memory(memory_limit),
+            callback,
+        )
 
 
 def read(
@@ -243,10 +317,11 @@ def read(
         upright; (frame, height, width[, channel]) for a clip; and as stored for other arrays.
         It is what `-o NAME.npy` would write.
     """
-    given = Keywords(locals())
-    from tcinpaint.pipeline.copying import read_whole
+    from tcinpaint.pipeline.commands.convert import read_whole
 
-    return read_whole(given["input"], given.settings(Reading), given.settings(Resources).memory)
+    return read_whole(
+        parse.inputs("input", input), _reading(var, kind, axes), _memory(memory_limit)
+    )
 
 
 def write(
@@ -272,11 +347,15 @@ def write(
 
     What the format can't hold is logged as a warning.
     """
-    given = Keywords(locals())
-    from tcinpaint.pipeline.copying import write_whole
+    from tcinpaint.pipeline.commands.convert import write_whole
 
-    reading, encoding = given.settings(Reading), given.settings(Encoding)
-    write_whole(Path(given["output"]), given["data"], given["like"], reading, encoding)
+    write_whole(
+        parse.required(parse.path, "--output", output),
+        parse.required(parse.data, "data", data),
+        parse.path("like", like),
+        _reading(var, kind, axes),
+        _encoding(quality, lossless, codec),
+    )
 
 
 def list_methods() -> list[registry.MethodInfo]:
@@ -284,19 +363,204 @@ def list_methods() -> list[registry.MethodInfo]:
     return [registry.describe(name) for name in (*registry.NAMES, *registry.installed())]
 
 
-# The two below serve their commands, and are not public. Each takes its command's options.
+# The two below serve their commands, and are not public. Their options come as they were typed.
+
+Typed: TypeAlias = str | None
 
 
-def bench(progress: ProgressCallback, **options: Any) -> list[Cell]:
-    given = Keywords(options, GRID_PARSERS)
-    from tcinpaint.pipeline.grid import run_grid
+def bench(
+    progress: ProgressCallback,
+    *,
+    input: Sequence[str],
+    drop: Sequence[str],
+    mask: Sequence[str],
+    invert_mask: bool,
+    unit: Unit | None,
+    seed: Typed,
+    seeds: Typed,
+    method: Sequence[str],
+    param: Sequence[str],
+    sweep: Sequence[str],
+    reshape: Sequence[str],
+    as_published: bool,
+    effort: Effort,
+    max_iter: Typed,
+    tol: Typed,
+    time_limit: Typed,
+    truth: Typed,
+    peak: Typed,
+    metric: Sequence[str],
+    report: Typed,
+    plot: Typed,
+    curves: Typed,
+    compare: Typed,
+    var: Typed,
+    kind: Kind | None,
+    axes: Typed,
+    jobs: Typed,
+    memory_limit: Typed,
+    scheduler: Typed,
+    quiet: bool,
+    verbose: bool,
+) -> list[Cell]:
+    from tcinpaint.pipeline.commands.bench import BenchFiles, BenchGrid, run_bench
+    from tcinpaint.pipeline.request.jobs import Job
 
-    return run_grid(given, progress)
+    name = parse.spelled(lambda n: "all" if n.strip().lower() == "all" else registry.canonical(n))
+    grid = BenchGrid(
+        inputs=parse.inputs("input", input),
+        methods=parse.listed(name)("--method", method) or (registry.DEFAULT_METHOD,),
+        parameters=parse.parameters("--param", param),
+        sweeps=parse.parameters("--sweep", sweep),
+        forms=parse.listed(parse.form)("--reshape", reshape),
+        drops=parse.listed(parse.fraction)("--drop", drop),
+        masks=parse.repeated(parse.path)("--mask", mask),
+        seeds=parse.number(int, low=1, high=10_000)("--seeds", seeds) or 1,
+    )
+    if invert_mask and not grid.masks:
+        raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
+    template = Job(
+        Path(),
+        replace(_mask_spec(unit=unit, seed=seed), invert=invert_mask),
+        _limits(as_published, effort, max_iter, tol, time_limit),
+        reading=_reading(var, kind, axes),
+        scoring=_scoring(truth, peak, metric),
+    )
+    files = BenchFiles(
+        report=parse.path("--report", report),
+        plot=parse.path("--plot", plot),
+        curves=parse.path("--curves", curves),
+        compare=parse.path("--compare", compare),
+    )
+    with _reporting(progress, quiet, verbose) as callback:
+        return run_bench(grid, template, files, _resources(jobs, memory_limit, scheduler), callback)
 
 
-def synth(**options: Any) -> str:
-    given = Keywords(options)
-    from tcinpaint.pipeline.planting import write_planted
+def synth(*, output: str, model: str, shape: str, rank: str, noise: str, seed: str) -> str:
+    from tcinpaint.pipeline.commands.synth import write_planted
 
-    values = (given[name] for name in ("model", "shape", "rank", "noise", "seed"))
-    return write_planted(Path(given["output"]), *values)
+    return write_planted(
+        Path(output),
+        parse.required(parse.choice(MODELS), "--model", model),
+        parse.sides("--shape", shape),
+        parse.sides("--rank", rank),
+        parse.at_least_0("--noise", noise) or 0,
+        parse.count("--seed", seed) or 0,
+    )
+
+
+# Groups of keywords that several functions share.
+
+
+def _mask_spec(
+    *,
+    mask: object = None,
+    invert_mask: object = None,
+    key: object = None,
+    key_tolerance: object = None,
+    box: object = None,
+    transparent: object = None,
+    drop: object = None,
+    unit: object = None,
+    seed: object = None,
+    dilate: object = None,
+    detect: object = None,
+    within: object = None,
+    sensitivity: object = None,
+    track: object = None,
+    ignore: object = None,
+    max_distance: object = None,
+) -> MaskSpec:
+    """Refuses an option that would quietly do nothing."""
+    level = parse.number(float, low=0, high=1)("--sensitivity", sensitivity)
+    spec = MaskSpec(
+        mask=parse.mask("--mask", mask),
+        invert=parse.flag("--invert-mask", invert_mask),
+        key=parse.spelled(parse_key)("--key", key),
+        key_tolerance=parse.at_least_0("--key-tolerance", key_tolerance) or 0,
+        boxes=parse.boxes("--box", box),
+        transparent=parse.flag("--transparent", transparent),
+        drop=parse.fraction("--drop", drop),
+        unit=parse.choice(get_args(Unit))("--unit", unit),
+        seed=parse.count("--seed", seed) or 0,
+        dilate=parse.count("--dilate", dilate) or 0,
+        detect=parse.damage("--detect", detect),
+        within=parse.boxes("--within", within),
+        sensitivity=USUAL_SENSITIVITY if level is None else level,
+        track=parse.flag("--track", track),
+        ignore=parse.ignored("--ignore", ignore),
+        max_distance=parse.positive("--max-distance", max_distance),
+    )
+    if spec.invert and spec.mask is None:
+        raise UsageError("--invert-mask flips the file of --mask. Give one, or leave it out.")
+    if spec.key_tolerance and spec.key is None:
+        raise UsageError("--key-tolerance widens the match of --key. Give one, or leave it out.")
+    if level is not None and not spec.detect:
+        raise UsageError("--sensitivity is that of --detect. Give one, or leave it out.")
+    if spec.within and not (spec.detect or spec.key is not None or spec.drop is not None):
+        raise UsageError("--within limits --detect, --key and --drop. To fill a box, use --box.")
+    if spec.track and not (spec.boxes or spec.mask is not None):
+        raise UsageError("--track follows what --box or --mask shows. Give one of them.")
+    return spec
+
+
+def _limits(
+    as_published: object, effort: object, max_iter: object, tol: object, time_limit: object
+) -> Method:
+    """A method that has no name yet."""
+    return Method(
+        "",
+        as_published=parse.flag("--as-published", as_published),
+        effort=parse.choice(get_args(Effort))("--effort", effort) or "normal",
+        max_iter=parse.positive("--max-iter", max_iter),
+        tol=parse.at_least_0("--tol", tol),
+        time_limit=parse.above_0("--time-limit", time_limit),
+    )
+
+
+def _reading(var: object, kind: object, axes: object) -> Reading:
+    return Reading(
+        var=parse.text("--var", var),
+        kind=parse.choice(get_args(Kind))("--kind", kind),
+        axes=parse.spelled(parse_axes, "")("--axes", axes) or "",
+    )
+
+
+def _scoring(truth: object, peak: object, metric: object, holdout: object = None) -> Scoring:
+    return Scoring(
+        truth=parse.data("--truth", truth),
+        holdout=parse.fraction("--holdout", holdout),
+        peak=parse.above_0("--peak", peak),
+        metric=parse.listed(parse.choice(METRICS))("--metric", metric),
+    )
+
+
+def _encoding(quality: object, lossless: object, codec: object) -> Encoding:
+    return Encoding(
+        quality=parse.number(int, low=1, high=100)("--quality", quality),
+        lossless=parse.flag("--lossless", lossless),
+        codec=parse.text("--codec", codec),
+    )
+
+
+def _memory(memory_limit: object) -> int:
+    return parse.size("--memory-limit", memory_limit) or available_memory()
+
+
+def _resources(jobs: object, memory_limit: object, scheduler: object) -> Resources:
+    from tcinpaint.pipeline.job.batch import Resources
+
+    cores = parse.positive("--jobs", jobs) or usable_cores()
+    return Resources(cores, _memory(memory_limit), parse.text("--scheduler", scheduler))
+
+
+@contextmanager
+def _reporting(
+    progress: OnProgress | None, quiet: object, verbose: object
+) -> Iterator[ProgressCallback]:
+    """Each warning of the call is logged once, unless `quiet`."""
+    silent, chatty = parse.flag("--quiet", quiet), parse.flag("--verbose", verbose)
+    if not isinstance(progress, ProgressCallback):
+        progress = ProgressCallback(quiet=silent, verbose=chatty, on_progress=progress)
+    with gathered(quiet=silent):
+        yield progress

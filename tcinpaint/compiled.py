@@ -1,6 +1,5 @@
 """Numba kernels: compiled on first use, cached on disk, and free of the GIL."""
 
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -9,7 +8,7 @@ import numba
 import scipy.linalg  # noqa: F401  Kernels call SciPy's BLAS; it must load before threads are limited.
 from numba.core import event
 
-log = logging.getLogger("tcinpaint")
+from tcinpaint.warning import log
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

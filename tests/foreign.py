@@ -14,6 +14,7 @@ from commands import run
 from skimage import data
 
 from tcinpaint.media import open_media, prepare_output
+from tcinpaint.warning import gathered
 
 QUICK = "--method halrtc --max-iter 2"
 _chelsea = cache(data.chelsea)
@@ -57,9 +58,10 @@ def read(name, **options):
 
 def convert(source, target, encoding=None):
     source = open_media(Path(source)) if isinstance(source, str) else source
-    output = prepare_output(Path(target), source, encoding)
+    with gathered(quiet=True) as warnings:
+        output = prepare_output(Path(target), source, encoding)
     output.write(source.chunks())
-    return output.warnings
+    return list(warnings)
 
 
 def ffmpeg(line, data=b"", level="error"):

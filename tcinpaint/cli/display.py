@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, TextIO
 import click
 
 from tcinpaint.cli.group import command_line
+from tcinpaint.errors import printable
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.reports.text import printable
+from tcinpaint.warning import log
 
 if TYPE_CHECKING:
     from rich.progress import Progress as RichProgress
 
-    from tcinpaint.pipeline.settings import Job
+    from tcinpaint.pipeline.request.jobs import Job
     from tcinpaint.reports.record import Record
     from tcinpaint.solve.result import Progress
 
@@ -29,7 +30,7 @@ _TITLE_LETTERS = 24
 def watching(*, quiet: bool, verbose: bool, json_lines: bool = False) -> Iterator[Display]:
     """The display for one command. With `json_lines`, it prints each record as it comes."""
     display = Display(quiet=quiet, verbose=verbose, json_lines=json_lines)
-    log, handler = logging.getLogger("tcinpaint"), _Logged(display)
+    handler = _Logged(display, logging.CRITICAL if quiet else logging.WARNING)
     log.addHandler(handler)
     try:
         yield display
@@ -71,8 +72,7 @@ class Display(ProgressCallback):
         if self._bar:
             self._bar.update(self._task, residual=f"residual {progress.residual:.1e}")
 
-    def say(self, line: str, *, warning: bool = False) -> None:
-        line = f"Warning: {line}" if warning else line
+    def say(self, line: str) -> None:
         if not self._bar:
             with _unless_closed(sys.stderr):
                 click.echo(line, err=True)
@@ -120,11 +120,11 @@ def _new_bar() -> RichProgress:
 
 
 class _Logged(logging.Handler):
-    """Shows what the library logs, which belongs to no one job."""
+    """Shows the warnings that the library logs."""
 
-    def __init__(self, display: Display) -> None:
-        super().__init__(logging.WARNING)
+    def __init__(self, display: Display, level: int) -> None:
+        super().__init__(level)
         self._display = display
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._display.warn(None, record.getMessage())
+        self._display.say(f"Warning: {record.getMessage()}")

@@ -10,8 +10,8 @@ import click
 
 from tcinpaint import __version__
 from tcinpaint.cli.help import Command
-from tcinpaint.errors import UsageError
-from tcinpaint.reports.text import explain, printable
+from tcinpaint.errors import UsageError, printable
+from tcinpaint.reports.text import explain
 
 # Each is the function of that name in the module of that name. `--help` loads none of them.
 COMMANDS = {

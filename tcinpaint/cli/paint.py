@@ -1,7 +1,6 @@
 """`tcinpaint paint`"""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -29,7 +28,7 @@ from tcinpaint.cli.options import PATH
 )
 @options.in_machine("--no-browser", is_flag=True, help="Only print the page's address.")
 @options.verbose
-def paint(input: str, port: int, no_browser: bool, **given: Any) -> None:
+def paint(input: str, port: int, no_browser: bool, detect: tuple[str, ...], verbose: bool) -> None:
     """Paint a mask in a browser, and see its fill.
 
     INPUT is a picture or a clip. The page is served on 127.0.0.1 alone, and its address holds a
@@ -41,9 +40,9 @@ def paint(input: str, port: int, no_browser: bool, **given: Any) -> None:
 
     from tcinpaint.paint.server import serving
     from tcinpaint.paint.studio import warm_up
-    from tcinpaint.pipeline.keywords import Keywords
+    from tcinpaint.pipeline.request import parse
 
-    with serving(Path(input), port, Keywords(given)["detect"]) as (server, address):
+    with serving(Path(input), port, parse.damage("--detect", detect)) as (server, address):
         click.echo(address)
         click.echo("Press Ctrl-C when you have saved.", err=True)
         if not no_browser:

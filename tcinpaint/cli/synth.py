@@ -1,7 +1,5 @@
 """`tcinpaint synth`"""
 
-from typing import Any
-
 import click
 
 from tcinpaint.cli import options
@@ -60,14 +58,14 @@ from tcinpaint.cli.options import PATH
 )
 @options.quiet
 @options.verbose
-def synth(**given: Any) -> None:
+def synth(quiet: bool, verbose: bool, **given: str) -> None:
     """Write a planted low-rank tensor.
 
     It is made of standard normal factors, in double precision.
     """
     from tcinpaint import api
-    from tcinpaint.reports.text import printable
+    from tcinpaint.errors import printable
 
     summary = api.synth(**given)
-    if not given["quiet"]:
+    if not quiet:
         click.echo(printable(summary))

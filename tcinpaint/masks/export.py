@@ -5,7 +5,6 @@ Each `prepare_` function makes every check, and writes nothing yet.
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +19,7 @@ _TINT = np.array([255, 0, 255])
 _TINT_OPACITY = 0.6
 
 
-@dataclass(frozen=True)
-class Export:
-    write: Callable[[], None]
-    warnings: list[str]
+Export = Callable[[], None]  # writes a file whose place and format have been checked
 
 
 def prepare_mask(plan: MaskPlan, path: Path) -> Export:
@@ -91,7 +87,7 @@ def prepare_damaged(
             yield damaged
 
     output = prepare_output(path, plan.source, encoding or Encoding())
-    return Export(lambda: output.write(chunks()), output.warnings)
+    return lambda: output.write(chunks())
 
 
 def prepare_preview(plan: MaskPlan, path: Path) -> Export:
@@ -163,4 +159,4 @@ def _tint(data: Array, missing: Mask, peak: float | None = None) -> Array:
 
 def _writer(path: Path, source: Source, encoding: Encoding) -> Export:
     output = prepare_output(path, source, encoding)
-    return Export(lambda: output.write(source.chunks()), output.warnings)
+    return lambda: output.write(source.chunks())

@@ -14,6 +14,7 @@ from tcinpaint.media.folders import list_media
 from tcinpaint.media.formats import FRAMES, default_suffix, output_format, stem_of
 from tcinpaint.media.pixels import as_pictures, channels_of, picture_layout, rescale
 from tcinpaint.media.source import Encoding, Request, Source, Writer
+from tcinpaint.warning import gathered, warn
 
 
 @dataclass(frozen=True)
@@ -111,16 +112,16 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         target.mkdir()
         for index, frame in enumerate(frames(chunks)):
             shape = pictures[index].layout.shape
-            frame_writer(index).write(target / names[index], [frame.reshape(shape)])
+            with gathered(quiet=True):  # the first frame's writer has spoken for all
+                writer = frame_writer(index)
+            writer.write(target / names[index], [frame.reshape(shape)])
 
     for name in names if path.is_dir() else ():
         refuse_read_only(path / name)
-    warnings = list(frame_writer(0).warnings)
+    keeps = frame_writer(0).keeps
     if path.is_dir() and (others := {p.name for p in list_media(path)} - set(names)):
-        warnings.append(
-            f"it holds other media, such as {min(others)}, which stay among the frames."
-        )
-    return Writer(write, warnings, frame_writer(0).keeps)
+        warn(f"it holds other media, such as {min(others)}, which stay among the frames.")
+    return Writer(write, keeps)
 
 
 def _name(picture: Source, encoding: Encoding) -> str:

@@ -10,6 +10,7 @@ from tcinpaint.media.atomic import atomic_path, check_writable, unwritable
 from tcinpaint.media.faults import reading
 from tcinpaint.media.formats import FRAMES, Format, is_folder, output_format
 from tcinpaint.media.source import TAGS, Encoding, Source, Writer
+from tcinpaint.warning import gathered, warn
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,6 @@ class Output:
     path: Path
     layout: Layout
     writer: Writer
-    warnings: list[str]  # what the format will lose
 
     def align(self, source: Source) -> None:
         """Decode a clip to suit this output: done for the input, and needed for its truth.
@@ -84,15 +84,14 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         raise UsageError(f"{path} is a folder of other things. Choose another name.")
     if encoding.lossless and not format.exact:
         raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
-    with reading(source.path):
+    with gathered(path), reading(source.path):
         writer = format.module.writer(path, source, encoding)
-    warnings = list(writer.warnings)
     if lost := _lost(source, format, writer):
         holder = "a folder" if format is FRAMES else f"this {format.name} file"
-        warnings.append(f"{holder} won't hold the {' or '.join(lost)} of {source.path}.")
+        warn(f"{path}: {holder} won't hold the {' or '.join(lost)} of {source.path}.")
     if encoding.codec and format.module_name != "video":
-        warnings.append(f"--codec applies to video files only, not to {format.name}.")
-    output = Output(path, source.layout, writer, [f"{path}: {warning}" for warning in warnings])
+        warn(f"{path}: --codec applies to video files only, not to {format.name}.")
+    output = Output(path, source.layout, writer)
     output.align(source)
     return output
 

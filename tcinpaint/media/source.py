@@ -116,7 +116,6 @@ class Source:
     left_out: tuple[str, ...] = ()  # and what it holds that no result has
     streams: bool = False
     is_drawn: bool = False  # pixels of a picture or a clip, rather than an array's numbers
-    warnings: tuple[str, ...] = ()
     memory_limit: int | None = None  # that it was opened under; its mask gets the same
     exact_yuv: bool = False  # see Output.align
     load_planar: Callable[[], Iterator[Planar]] | None = None  # for a writer that takes planes
@@ -180,7 +179,6 @@ class Writer:
     """A format's answer to a request that it can meet."""
 
     write: Callable[[Path, Iterable[Any]], None]  # it takes arrays, or `Planar` if `planar`
-    warnings: Sequence[str] = ()
     keeps: Collection[str] = ()  # of `TAGS`
     keeps_extras: bool = False  # even though the source has another format
     to_yuv: bool = False  # see Output.align

@@ -16,9 +16,9 @@ from PIL import Image
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
-from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.errors import TcinpaintError, UsageError, printable
 from tcinpaint.paint.studio import Order, Studio
-from tcinpaint.reports.text import explain, printable
+from tcinpaint.reports.text import explain
 
 HOST = "127.0.0.1"
 _MOST_BYTES = 32 << 20  # of a painted mask

@@ -19,11 +19,11 @@ from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskSpec
 from tcinpaint.media.formats import stem_of
 from tcinpaint.methods.complete import complete
-from tcinpaint.pipeline.inputs import open_mask
-from tcinpaint.pipeline.masking import MaskFiles, run_mask
+from tcinpaint.pipeline.commands.mask import MaskFiles, run_mask
+from tcinpaint.pipeline.job.inputs import Reading, open_mask
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Reading
 from tcinpaint.tiling.machine import available_memory
+from tcinpaint.warning import gathered
 
 _PREVIEW = 500_000  # pixels
 
@@ -113,12 +113,15 @@ class Studio:
 
     def _made(self, order: Order, folder: Path, number: str) -> tuple[Path, Path, list[str]]:
         """The mask is written first, and the fill made from that file, as the command would."""
-        (output, mask), told = self._names(folder, number), _Listener()
+        output, mask = self._names(folder, number)
         spec = MaskSpec(
             media.InMemory(order.painted, "the painted mask"), track=order.track, span=order.span
         )
         self.progress = 0.0
-        run_mask([self.path], spec, MaskFiles(str(mask)), Reading(), available_memory(), told)
+        with gathered(quiet=True) as warnings:
+            run_mask(
+                [self.path], spec, MaskFiles(mask), Reading(), available_memory(), _FilesOnly()
+            )
         record = api.fill(
             self.path,
             output,
@@ -127,7 +130,7 @@ class Studio:
             quiet=True,
             progress=self._advance,
         )
-        return output, mask, [*told.lines, *record.warnings]
+        return output, mask, [*warnings, *record.warnings]
 
     def _advance(self, share: float) -> None:
         self.progress = share
@@ -139,15 +142,8 @@ def warm_up() -> None:
     complete(pixels, np.pad(np.ones((60, 60), bool), 50), method="structure", effort="fast")
 
 
-class _Listener(ProgressCallback):
+class _FilesOnly(ProgressCallback):
     wants_arrays = False
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-
-    def say(self, line: str, *, warning: bool = False) -> None:
-        self.lines.append(line)
 
 
 def _shrunk(pixels: Array) -> Array:

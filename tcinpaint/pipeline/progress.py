@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import logging
-import re
 import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from tcinpaint.reports.text import printable
+from tcinpaint.errors import printable
+from tcinpaint.warning import log
 
 if TYPE_CHECKING:
-    from tcinpaint.pipeline.settings import Job
+    from tcinpaint.pipeline.request.jobs import Job
     from tcinpaint.reports.record import Record
     from tcinpaint.solve.result import Progress
 
-_log = logging.getLogger("tcinpaint")
-
 
 class ProgressCallback:
-    """Logs warnings, and adds up the work that is done. Any thread may call it.
+    """Adds up the work that is done. Any thread may call it.
 
     The commands' display overrides `say`, `show` and `finish`.
     """
@@ -34,12 +31,11 @@ class ProgressCallback:
         verbose: bool = False,
         on_progress: Callable[[float], None] | None = None,
     ) -> None:
-        self._quiet, self._verbose, self._on_progress = quiet, verbose and not quiet, on_progress
+        self._verbose, self._on_progress = verbose and not quiet, on_progress
         self._jobs: Sequence[Job] = ()
         self._compared = False  # several methods run, so messages name theirs
         self._fractions: dict[int, float] = {}
         self._done = 0.0
-        self._said: set[str] = set()  # a benchmark would repeat itself for every seed
         self._lock = threading.Lock()
 
     def begin(self, jobs: Sequence[Job]) -> None:
@@ -62,19 +58,11 @@ class ProgressCallback:
             state = f"iteration {progress.iteration}, residual {progress.residual:.3e}"
             self.say(printable(f"{self.subject(job)}: {state}"))
 
-    def warn(self, subject: object, message: str) -> None:
-        """The work goes on, but the user should know. A message may name its own file."""
-        named = re.match(r"[^:]*\.\w+: ", message) or message.startswith(f"{subject}:")
-        line = printable(message if named or not subject else f"{subject}: {message}")
-        if not self._quiet and line not in self._said:
-            self._said.add(line)
-            self.say(line, warning=True)
-
     def subject(self, job: Job) -> str:
         return f"{job.input}, {job.method.name}" if self._compared else str(job.input)
 
-    def say(self, line: str, *, warning: bool = False) -> None:
-        _log.warning("%s", line)  # the one level that shows without any set-up
+    def say(self, line: str) -> None:
+        log.warning("%s", line)  # the one level that shows without any set-up
 
     def show(self, fraction: float) -> None:
         if self._on_progress:
@@ -82,25 +70,3 @@ class ProgressCallback:
 
     def finish(self, record: Record) -> None:
         """A job ended. Records come in the order of the jobs."""
-
-
-class Warnings:
-    """One job's warnings. Each is passed on as it comes, and kept once for the record."""
-
-    def __init__(self, callback: ProgressCallback, subject: object) -> None:
-        self._callback, self._subject = callback, subject
-        self.messages: list[str] = []
-
-    def add(self, *messages: str | None) -> None:
-        for message in messages:
-            if message and message not in self.messages:
-                self.messages.append(message)
-                self._callback.warn(self._subject, message)
-
-
-def as_callback(
-    progress: Callable[[float], None] | ProgressCallback | None, *, quiet: bool, verbose: bool
-) -> ProgressCallback:
-    if isinstance(progress, ProgressCallback):
-        return progress
-    return ProgressCallback(quiet=quiet, verbose=verbose, on_progress=progress)

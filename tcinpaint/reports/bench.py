@@ -7,10 +7,10 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
+from tcinpaint.errors import printable
 from tcinpaint.reports.latex import tabular
 from tcinpaint.reports.record import SCHEMA, Point, Record
 from tcinpaint.reports.text import cell as number
-from tcinpaint.reports.text import printable
 from tcinpaint.reports.writing import Table
 
 _MEASURES = ("psnr_missing", "psnr", "ssim", "rse", "nrmse", "seconds", "iterations")
@@ -80,7 +80,7 @@ def _table(cells: Sequence[Cell], bare: Sequence[str] = ()) -> Table:
         iterations = "-" if row["iterations"] is None else f"{row['iterations']:.0f}"
         partly = 0 < row["failed"] < row["seeds"]
         status = f"{row['failed']} of {row['seeds']} failed" if partly else row["status"]
-        rows.append([*names, *(_spread(row, name) for name in cell.shown), iterations, status])
+        rows.append([*names, *(_with_std(row, name) for name in cell.shown), iterations, status])
     return header, rows
 
 
@@ -104,13 +104,13 @@ def _without_folders(paths: list[str]) -> list[str]:
     return [Path(path).name if names.count(Path(path).name) == 1 else path for path in paths]
 
 
-def _spread(row: dict[str, Any], name: str) -> str:
+def _with_std(row: dict[str, Any], name: str) -> str:
     if row[name] is None and name == "psnr_missing" and row["rse"] == 0:
         return "exact"
-    text, spread = number(name, row[name]), row[f"{name}_std"]
-    if spread is None:
+    text, std = number(name, row[name]), row[f"{name}_std"]
+    if std is None:
         return text
-    return f"{text} ± {format(spread, '.1g') if name == 'rse' else number(name, spread)}"
+    return f"{text} ± {format(std, '.1g') if name == 'rse' else number(name, std)}"
 
 
 def as_text(cells: Sequence[Cell], width: int) -> str:

@@ -15,9 +15,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from tcinpaint.errors import printable
 from tcinpaint.media.atomic import atomic_path
 from tcinpaint.reports.record import Point, Profile, Record
-from tcinpaint.reports.text import printable
 from tcinpaint.reports.writing import check_place
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _means(points: Sequence[Point], inputs: int) -> list[Point]:
             missing=fmean(point.missing for point in same),
             seconds=fmean(point.seconds for point in same),
             psnr=fmean(point.psnr for point in same),
-            spread=None,
+            psnr_std=None,
         )
         for same in _grouped(points, lambda point: (point.damage, point.method)).values()
         if len(same) == inputs
@@ -129,7 +129,7 @@ def _quality(points: Sequence[Point], order: list[str], *, time: bool) -> Chart:
             axes.errorbar(
                 [max(point.seconds, 1e-4) if time else 100 * point.missing for point in same],
                 [point.psnr for point in same],
-                [point.spread or 0 for point in same],
+                [point.psnr_std or 0 for point in same],
                 **_look(index),
                 fillstyle="full" if random else "none",
                 linestyle=(":" if time else "-") if random else "",

@@ -32,7 +32,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class Illustrations:
     """What an HTML report shows of a job, beyond its numbers."""
 
     thumbnails: tuple[Thumbnail, ...]
@@ -79,7 +79,7 @@ class Record:
         default=None, kw_only=True, repr=False, compare=False, metadata=_PRIVATE
     )
     history: tuple[float, ...] = field(default=(), repr=False, metadata=_PRIVATE)
-    exhibit: Exhibit | None = field(default=None, repr=False, metadata=_PRIVATE)
+    exhibit: Illustrations | None = field(default=None, repr=False, metadata=_PRIVATE)
     filled: Any = field(default=None, repr=False, compare=False, metadata=_PRIVATE)
     cause: Exception | None = field(default=None, repr=False, metadata=_PRIVATE)
 
@@ -106,7 +106,7 @@ class Point:
     missing: float
     seconds: float
     psnr: float  # over the missing entries
-    spread: float | None  # its standard deviation over the seeds
+    psnr_std: float | None  # over the seeds
     random: bool
 
 

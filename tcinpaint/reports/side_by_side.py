@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tcinpaint.errors import printable
 from tcinpaint.layout import Array
 from tcinpaint.reports import plots
-from tcinpaint.reports.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

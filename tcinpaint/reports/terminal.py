@@ -8,9 +8,10 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from tcinpaint.errors import printable
 from tcinpaint.reports.facts import all_facts, batch_facts, data_facts
 from tcinpaint.reports.record import Record
-from tcinpaint.reports.text import cell, printable
+from tcinpaint.reports.text import cell
 
 
 def print_summary(record: Record) -> None:

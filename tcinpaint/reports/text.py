@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tcinpaint.errors import TcinpaintError
+from tcinpaint.errors import TcinpaintError, printable
 
 _FORMATS = {
     "psnr": ".2f",
@@ -35,11 +35,6 @@ def percent(share: float) -> str:
     while 0 < share < 1 and round(100 * share, digits) in (0, 100):
         digits += 1
     return f"{100 * share:.{digits}f}%"
-
-
-def printable(text: str) -> str:
-    """Spell out control characters and undecodable bytes, which a file's name may hold."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def explain(error: BaseException) -> str:

@@ -13,6 +13,7 @@ from tcinpaint.methods import complete, registry
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.solver import Tiling
 from tcinpaint.tiling.geometry import Split
+from tcinpaint.warning import warn
 
 PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's blocks
 _SHORTEST_CORE = 8
@@ -44,7 +45,6 @@ class MemoryPlan:
     fixed: int  # the files' own needs, and the rows read ahead
     strip: int  # each strip that is being filled
     tile: int  # each tile that is being solved
-    warning: str | None = None
     tile_cores: int = 1
 
     def need(self, threads: int) -> int:
@@ -118,12 +118,12 @@ def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Me
     plan = max(fitting, key=merit)
     if local:
         return plan
-    warning = (
+    warn(
         f"{method.name} needs about {format_size(first.need(1) + PROGRAM_BYTES)} to see the whole "
         "array, so it runs on overlapping tiles, which changes its answer. "
         "Raise --memory-limit to avoid that."
     )
-    return replace(plan, warning=warning)
+    return plan
 
 
 def _preferred(grid: tuple[int, ...], tiling: Tiling | None) -> Split:

@@ -23,6 +23,7 @@ from tcinpaint.methods import registry
 from tcinpaint.reports.record import plain
 from tcinpaint.solve.result import Result
 from tcinpaint.tiling.executors import Task
+from tcinpaint.warning import warn
 
 FORMAT = 1
 # Raise this when a release changes what a tile comes out as, so that no result mixes two solvers.
@@ -45,8 +46,8 @@ class Store:
         self._note = json.dumps(
             {"format": FORMAT, "tcinpaint": __version__, "solvers": SOLVERS, "job": repr(request)}
         )
-        self.notice = self._why_stale() if self.folder.exists() else None
-        if self.notice:
+        if self.folder.exists() and (stale := self._why_stale()):
+            warn(stale)
             self.clear()
         self._earlier = {path.stem for path in self.folder.glob("*.npz")}
 

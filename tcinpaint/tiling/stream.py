@@ -17,6 +17,7 @@ from tcinpaint.tiling.executors import Executor, Pending, Task
 from tcinpaint.tiling.geometry import Split, Tile, relative
 from tcinpaint.tiling.rows import Rows
 from tcinpaint.tiling.strips import Cutter, Strip
+from tcinpaint.warning import warn
 
 if TYPE_CHECKING:
     from tcinpaint.tiling.resume import Store
@@ -37,7 +38,6 @@ class Tally:
     details: dict[str, Any] = field(default_factory=dict)
     history: tuple[float, ...] = ()
     chosen: Counter[str] = field(default_factory=Counter)
-    warnings: dict[str, None] = field(default_factory=dict)  # an ordered set
     _most_gaps: int = 0
 
     @property
@@ -49,7 +49,8 @@ class Tally:
         self.tiles += 1
         self.status = max(self.status, result.status, key=_STATUSES.index)
         self.iterations = max(self.iterations, result.iterations)
-        self.warnings |= dict.fromkeys(result.warnings)
+        for warning in result.warnings:
+            warn(warning)
         if "chosen" in result.details:
             self.chosen[result.details["chosen"]] += 1
         if gaps > self._most_gaps:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tcinpaint.errors import UsageError
 from tcinpaint.methods import registry
-from tcinpaint.pipeline.keywords import parse_size
+from tcinpaint.pipeline.request.parse import parse_size
 
 
 def test_mask_writes_the_mask_the_damage_and_a_preview(photo):

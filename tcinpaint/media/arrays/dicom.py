@@ -16,6 +16,7 @@ from tcinpaint.media.chunking import gather
 from tcinpaint.media.extras import library
 from tcinpaint.media.faults import check_stored, reading
 from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
+from tcinpaint.warning import warn
 
 # They describe the old pixels, and an icon would still show what was taken out.
 _STALE = ("SmallestImagePixelValue", "LargestImagePixelValue", "IconImageSequence")
@@ -113,4 +114,6 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         image.save_as(target, enforce_file_format=True)
 
     compressed = source.details.file_meta.TransferSyntaxUID.is_compressed
-    return Writer(write, ["the pixels are stored uncompressed."] * compressed)
+    if compressed:
+        warn("the pixels are stored uncompressed.")
+    return Writer(write)

@@ -18,6 +18,7 @@ from tcinpaint.media.pictures import pillow
 from tcinpaint.media.pictures.upright import upright_source
 from tcinpaint.media.pixels import picture_layout, rescale, squeeze_grey, to_full_range
 from tcinpaint.media.source import TAGS, Encoding, Request, Source, Writer, unusual_colour
+from tcinpaint.warning import warn
 
 _CAPACITY = Capacity("AVIF", ("uint8", "uint16"), clips=True, side=32768)
 _QUALITY, _SPEED = 90, 8
@@ -86,4 +87,6 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
     if through_pillow:
         return Writer(write_bytes, keeps=TAGS)
-    return Writer(write_exact, ["AVIF keeps 12 of the 16 bits."] * (deep and not same), ["colour"])
+    if deep and not same:
+        warn("AVIF keeps 12 of the 16 bits.")
+    return Writer(write_exact, ["colour"])

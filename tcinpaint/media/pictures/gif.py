@@ -19,6 +19,7 @@ from tcinpaint.media.faults import damaged
 from tcinpaint.media.pictures import pillow
 from tcinpaint.media.pixels import channels_of
 from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
+from tcinpaint.warning import warn
 
 _CAPACITY = Capacity("GIF", clips=True, side=65535)
 _KEEP, _CLEAR = 1, 2  # what happens to a frame before the next is drawn
@@ -56,11 +57,10 @@ def _check_whole(path: Path) -> None:
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     layout = _CAPACITY.check(path, source)
-    warnings = []
     if source.format != "GIF" and channels_of(layout) > 1:
         if encoding.lossless:
             raise TcinpaintError(f"{path}: GIF holds only 256 colours. Write .png or .webp.")
-        warnings.append("GIF holds only 256 colours and no soft transparency.")
+        warn("GIF holds only 256 colours and no soft transparency.")
     animated, timing = layout.kind == "video", source.timing
     durations = [min(max(d, _SHORTEST), 2**16 - 1) * 10 for d in timing.durations(100)]
 
@@ -79,7 +79,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
                 file.writelines(GifImagePlugin.getdata(image, include_color_table=True, **options))
             file.write(b";")
 
-    return Writer(write, warnings)
+    return Writer(write)
 
 
 def _pictures(chunks: Iterable[Array], layout: Layout) -> Iterator[Array]:

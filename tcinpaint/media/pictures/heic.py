@@ -16,6 +16,7 @@ from tcinpaint.media.pictures import pillow
 from tcinpaint.media.pictures.upright import FURTHER, upright_source
 from tcinpaint.media.pixels import channels_of, picture_layout, to_full_range
 from tcinpaint.media.source import TAGS, Encoding, Metadata, Request, Source, Writer, unusual_colour
+from tcinpaint.warning import warn
 
 _CAPACITY = Capacity("HEIC", ("uint8", "uint16"), side=16384)
 _QUALITY = 90
@@ -68,4 +69,6 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         library.encode(mode, layout.grid[::-1], gather(chunks, layout).tobytes(), buffer, **options)
         target.write_bytes(buffer.getbuffer())
 
-    return Writer(write, ["HEIC keeps 10 of the 16 bits."] * (deep and not same), TAGS)
+    if deep and not same:
+        warn("HEIC keeps 10 of the 16 bits.")
+    return Writer(write, TAGS)

@@ -16,6 +16,7 @@ from tcinpaint.media.faults import check_stored
 from tcinpaint.media.pictures import exif, pillow
 from tcinpaint.media.pictures.upright import FURTHER, MOTION
 from tcinpaint.media.source import USUAL_TAGS, Encoding, Request, Source, Writer
+from tcinpaint.warning import warn
 
 _CAPACITY = Capacity("JPEG", alpha=False, cmyk=True, side=65500)
 _QUALITY = 95
@@ -81,8 +82,6 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         image = pillow.assemble(chunks, layout, orientation=turn)
         pillow.save(image, target, "JPEG", **options)
 
-    return Writer(
-        write,
-        [f"the {name.upper()} data is too large for JPEG." for name in large],
-        USUAL_TAGS,
-    )
+    for name in large:
+        warn(f"the {name.upper()} data is too large for JPEG.")
+    return Writer(write, USUAL_TAGS)

@@ -28,6 +28,7 @@ from tcinpaint.media.source import (
     Writer,
     make_layout,
 )
+from tcinpaint.warning import warn
 
 _LOSSY = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG2000, COMPRESSION.WEBP)
 _KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
@@ -111,7 +112,7 @@ def read(path: Path, request: Request) -> Source:
     source = upright_source(path, layout, decode, metadata, details, turn)
     source.left_out += ("Photoshop layers",) * (_LAYERS in page.tags)
     if options["photometric"] not in _USUAL_COLOURS:
-        source.warnings = (f"{path}: its colours are not RGB, grey or CMYK; they stay as stored.",)
+        warn(f"{path}: its colours are not RGB, grey or CMYK; they stay as stored.")
     source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
     source.extras += ("premultiplied alpha",) * (EXTRASAMPLE.ASSOCALPHA in page.extrasamples)
     with suppress(TypeError, ValueError):

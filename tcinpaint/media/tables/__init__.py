@@ -28,7 +28,6 @@ def read(path: Path, request: Request) -> Source:
         lambda: table.values,
         details=table,
         extras=("headings and text",) * bool(table.letters),
-        warnings=table.warnings,
         void=(lambda: table.words) if table.words.any() else None,
     )
 

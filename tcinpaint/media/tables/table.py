@@ -12,6 +12,7 @@ from tcinpaint.layout import UNKNOWN, Array, Mask
 from tcinpaint.media.tables import numbers
 from tcinpaint.media.tables.cells import Sheet, unquoted
 from tcinpaint.media.tables.numbers import Number
+from tcinpaint.warning import warn
 
 _MOSTLY = 0.6  # of the cells that aren't blank are numbers, in a numeric column
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|mean|average)\b:?|#.*|sep=.?", re.I)
@@ -30,7 +31,6 @@ class Table:
     styles: list[Number]  # how each column writes its numbers
     point: str
     letters: str
-    warnings: tuple[str, ...]
 
     def with_values(self, values: Array, exact: bool = False) -> Sheet:
         """New numbers get their column's decimals, or if `exact`, four significant digits."""
@@ -69,16 +69,17 @@ def find_table(path: Path, sheet: Sheet) -> Table:
     cells = [[parsed[k][c] for c in columns] for k in lines]
     values = np.array([[cell.value if cell else np.nan for cell in row] for row in cells])
     words = np.isnan(values) & [[not numbers.is_blank(texts[k][c]) for c in columns] for k in lines]
-    warnings = [
-        f"{path}: {texts[lines[down]][columns[across]]!r} in line {lines[down] + 1} is no number. "
-        f"Such cells stay as they are ({words.sum()} in all); empty them to have them filled."
-        for down, across in np.argwhere(words)[:1]
-    ]
+    for down, across in np.argwhere(words)[:1]:
+        warn(
+            f"{path}: {texts[lines[down]][columns[across]]!r} in line {lines[down] + 1} is no "
+            f"number. Such cells stay as they are ({words.sum()} in all); empty them to have "
+            "them filled."
+        )
     headed = any(any(row) for row in texts[: lines[0]])
     dated = any(_DATE.search(text) for c, text in enumerate(texts[lines[-1]]) if c not in columns)
     letters = "tv" if dated else UNKNOWN + "v" if headed or len(columns) < width else ""
     styles = [_style([*filter(None, column)]) for column in zip(*cells, strict=True)]
-    return Table(sheet, lines, columns, values, words, styles, point, letters, tuple(warnings))
+    return Table(sheet, lines, columns, values, words, styles, point, letters)
 
 
 def _decimal_mark(path: Path, texts: list[list[str]], separator: str) -> str:

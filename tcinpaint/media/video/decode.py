@@ -18,6 +18,7 @@ from tcinpaint.media.source import ENTRY_MASK_NOTE, Metadata, Request, Source
 from tcinpaint.media.video import libav
 from tcinpaint.media.video.libav import samples
 from tcinpaint.media.video.probe import LOSSLESS, Clip, probe, stored_frames
+from tcinpaint.warning import warn
 
 # Repeating chroma samples is undone exactly by averaging them; interpolating would blur each pass.
 _EXACT = "scale=flags=neighbor+accurate_rnd+full_chroma_int"
@@ -115,4 +116,4 @@ def _runs(source: Source, layout: Layout) -> Iterator[list[VideoFrame]]:
         if next(frames, None):
             raise damaged(path, "it holds more frames than it lists")
     if faults:
-        source.warnings = (f"{path}: the decoder hid damage in some frames ({faults[0]}).",)
+        warn(f"{path}: the decoder hid damage in some frames ({faults[0]}).")

@@ -28,6 +28,7 @@ from tcinpaint.media.video.encoder import Pictures
 from tcinpaint.media.video.probe import LOSSLESS, MASTERING, Clip
 from tcinpaint.media.video.splice import Splice, plan_splice
 from tcinpaint.media.video.tracks import Track, Tracks, copy_labels, list_tracks
+from tcinpaint.warning import warn
 
 # FFmpeg's name for the container, and its encoders for the tracks that it won't take as they are.
 _CONTAINERS = {
@@ -213,14 +214,14 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     plan = plan_encoding(path, source, encoding)
     layout, clip, codec = plan.pictures.layout, plan.pictures.clip, plan.pictures.codec
     planar = bool(encoding.touched and source.load_planar and codec.is_yuv)
-    warnings = list(codec.warnings)
+    for warning in codec.warnings:
+        warn(warning)
     if clip:
         with libav.open_input(source.path) as container:
             tracks, lost = list_tracks(container, clip.index)
-            plan = _with_tracks(plan, tracks, warnings)
-            warnings += [
-                f"data track {index} (sensor readings, say) is left out." for index in lost
-            ]
+            plan = _with_tracks(plan, tracks)
+            for index in lost:
+                warn(f"data track {index} (sensor readings, say) is left out.")
             # Who asks for a quality, or for no loss from a lossy codec, asks it of every frame.
             as_it_came = codec.exact == (clip.codec in LOSSLESS) and not encoding.quality
             if planar and encoding.touched and as_it_came and codec.name == clip.codec:
@@ -229,13 +230,13 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
                 formats = {source.format, plan.container}
                 splice = plan_splice(plan.pictures, original, formats, encoding.touched())
                 if isinstance(splice, str) and not codec.exact:
-                    warnings.append(f"its untouched frames are encoded again too, as {splice}.")
+                    warn(f"its untouched frames are encoded again too, as {splice}.")
                 plan = replace(plan, splice=splice if isinstance(splice, Splice) else None)
-        warnings += [f"its {name} is left out." for name in _losses(plan, clip, planar)]
+        for name in _losses(plan, clip, planar):
+            warn(f"its {name} is left out.")
     held = _HELD_BYTES[layout.dtype.itemsize] * math.prod(layout.grid[1:])
     return Writer(
         plan.write,
-        warnings,
         keeps_extras=True,
         to_yuv=codec.is_yuv and not planar,
         planar=planar,
@@ -256,7 +257,7 @@ def _losses(plan: Plan, clip: Clip, planar: bool) -> Iterator[str]:
         yield from (label for key, label in _STREAM_SIDE_DATA.items() if key in held)
 
 
-def _with_tracks(plan: Plan, tracks: list[Track], warnings: list[str]) -> Plan:
+def _with_tracks(plan: Plan, tracks: list[Track]) -> Plan:
     """Ask the container about each track: copy it, else convert it, else leave it out."""
 
     def takes(wanted: list[Track]) -> bool:
@@ -275,7 +276,7 @@ def _with_tracks(plan: Plan, tracks: list[Track], warnings: list[str]) -> Plan:
             kept.append(track)
         elif encoder and takes([*kept, converted := replace(track, encoder=encoder)]):
             kept.append(converted)
-            warnings.append(f"{what} becomes {encoder.removeprefix('lib')}.")
+            warn(f"{what} becomes {encoder.removeprefix('lib')}.")
         else:
-            warnings.append(f"{what} is left out.")
+            warn(f"{what} is left out.")
     return replace(plan, tracks=kept)

@@ -15,10 +15,10 @@ from typing import Any
 import jinja2
 
 from tcinpaint import __version__
+from tcinpaint.errors import printable
 from tcinpaint.reports import plots
 from tcinpaint.reports.facts import all_facts, batch_facts
 from tcinpaint.reports.record import Point, Record, plain
-from tcinpaint.reports.text import printable
 from tcinpaint.reports.writing import Table
 
 # The libraries that can change a result.

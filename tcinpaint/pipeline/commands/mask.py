@@ -11,16 +11,16 @@ from tcinpaint import masks
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask
 from tcinpaint.media import Encoding, Input
-from tcinpaint.pipeline.inputs import MaskedReader, open_mask, open_one
-from tcinpaint.pipeline.naming import Protected
-from tcinpaint.pipeline.progress import ProgressCallback, Warnings
-from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.job.inputs import MaskedReader, Reading, open_mask, open_one
+from tcinpaint.pipeline.progress import ProgressCallback
+from tcinpaint.pipeline.request.naming import Protected
 from tcinpaint.reports.record import Record
+from tcinpaint.warning import gathered, unless_refused
 
 
 @dataclass(frozen=True)
 class MaskFiles:
-    output: str | None = None
+    output: Path | None = None
     preview: Path | None = None
     damaged: Path | None = None
     fill_value: float | None = None
@@ -36,29 +36,27 @@ def run_mask(
     callback: ProgressCallback,
 ) -> Mask | None:
     """Write the files, and return the mask unless the caller has no use for it."""
-    output = Path(files.output) if files.output else None
-    if len(inputs) > 1 and not reading.sequence:
-        raise UsageError("mask takes one input. If these are the frames of a clip, add --sequence.")
+    output = files.output
     if files.fill_value is not None and not files.damaged:
         raise UsageError("--fill-value is what --damaged blanks with. Give that, or leave it out.")
     if not (output or files.preview or files.damaged or callback.wants_arrays):
         raise UsageError("nothing to write. Give -o MASK, --preview FILE or --damaged FILE.")
-    source, paths = open_one(inputs, reading, limit, spec.mask)
-    Protected([*paths, spec.mask]).check(output, files.preview, files.damaged)
-    plan, layout = open_mask(spec, source).shown, source.layout
-    exports = []
-    if output:
-        exports.append(masks.prepare_mask(plan, output))
-    if files.preview:
-        exports.append(masks.prepare_preview(plan, files.preview))
-    if files.damaged:
-        exports.append(masks.prepare_damaged(plan, files.damaged, files.fill_value, files.encoding))
-    warnings = Warnings(callback, source.path)
-    reader = MaskedReader(plan, warnings.add)
-    deque(reader.chunks(), maxlen=0)
-    for export in exports:
-        export.write()
-    warnings.add(*source.warnings, *(loss for export in exports for loss in export.warnings))
+    with gathered() as opening:
+        source, paths = open_one(inputs, reading, limit, spec.mask)
+    with gathered(source.path) as warnings:
+        with unless_refused():
+            Protected([*paths, spec.mask]).check(output, files.preview, files.damaged)
+            plan, layout = open_mask(spec, source).shown, source.layout
+            exports = [masks.prepare_mask(plan, output)] if output else []
+            if files.preview:
+                exports.append(masks.prepare_preview(plan, files.preview))
+            if files.damaged:
+                blank = files.fill_value
+                exports.append(masks.prepare_damaged(plan, files.damaged, blank, files.encoding))
+        reader = MaskedReader(plan)
+        deque(reader.chunks(), maxlen=0)
+        for export in exports:
+            export()
     record = Record(
         str(source.path),
         ", ".join(str(path) for path in (output, files.preview, files.damaged) if path),
@@ -67,7 +65,7 @@ def run_mask(
         layout.dtype.name,
         missing=reader.missing_share,
         detected=plan.detected,
-        warnings=tuple(warnings.messages),
+        warnings=(*opening, *warnings),
     )
     callback.finish(record)
     return np.concatenate(list(plan.marks())) if callback.wants_arrays else None

@@ -10,7 +10,7 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.layout import Array
 from tcinpaint.masks import MaskPlan
-from tcinpaint.pipeline.passes import Passes
+from tcinpaint.pipeline.job.passes import Passes
 from tcinpaint.tiling.chunk import as_chunks
 
 

@@ -14,7 +14,7 @@ from tcinpaint.tiling.geometry import bounds, grow, whole
 _RIM = 8  # pixels around the gaps, from which their opacity is taken
 
 
-def finished(chunks: Iterator[Chunk], plan: MaskPlan) -> Iterator[Chunk]:
+def postprocess(chunks: Iterator[Chunk], plan: MaskPlan) -> Iterator[Chunk]:
     source = plan.source
     if source.layout.alpha and plan.spec.drop is None and not plan.spec.transparent:
         chunks = _with_alpha(chunks, plan)

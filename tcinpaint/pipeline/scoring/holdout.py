@@ -11,9 +11,8 @@ import numpy as np
 from tcinpaint.layout import Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.ignoring import Marked
-from tcinpaint.pipeline.passes import Passes
-from tcinpaint.pipeline.settings import Scoring
-from tcinpaint.pipeline.truth import find_peak
+from tcinpaint.pipeline.job.passes import Passes
+from tcinpaint.pipeline.scoring.truth import Scoring, find_peak
 from tcinpaint.reports.scores import Scorer, Scores
 from tcinpaint.solve.validation import HoldOut
 from tcinpaint.tiling.chunk import as_chunks

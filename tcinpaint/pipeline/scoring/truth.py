@@ -9,10 +9,17 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.masks import plan_mask
-from tcinpaint.pipeline.inputs import open_input
-from tcinpaint.pipeline.settings import Job, Reading
+from tcinpaint.masks import MaskSpec, plan_mask
+from tcinpaint.pipeline.job.inputs import Reading, open_input
 from tcinpaint.reports.scores import value_range
+
+
+@dataclass(frozen=True)
+class Scoring:
+    truth: media.Input | None = None
+    holdout: float | None = None  # the share of the known entries to hide in trials
+    peak: float | None = None
+    metric: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -22,21 +29,29 @@ class Truth:
     chunks: Callable[[], Generator[Array]] | None  # None where it is the input just as it is read
 
 
-def find_truth(job: Job, source: media.Source, limit: int) -> Truth | None:
-    path = job.scoring.truth
+def find_truth(
+    scoring: Scoring,
+    mask: MaskSpec,
+    source: media.Source,
+    reading: Reading,
+    limit: int,
+    *,
+    batch: bool,
+) -> Truth | None:
+    path = scoring.truth
     if path is not None:
-        if job.in_batch and isinstance(path, Path) and path.is_dir():
+        if batch and isinstance(path, Path) and path.is_dir():
             path = media.partner(path, source.path, "truth")
-        return open_truth(path, source, job.reading, limit)
-    if job.mask.drop is None or job.scoring.holdout:
+        return open_truth(path, source, reading, limit)
+    if mask.drop is None or scoring.holdout:
         return None
-    damage = replace(job.mask, drop=None, unit=None if job.mask.unit == "frame" else job.mask.unit)
+    damage = replace(mask, drop=None, unit=None if mask.unit == "frame" else mask.unit)
     if not damage.given:
         return Truth("original", source, None)
 
     def undamaged() -> Generator[Array]:
         """What the other options mark is real damage, for which the original is no truth."""
-        for chunk, missing in plan_mask(damage, source, batch=job.in_batch).pairs():
+        for chunk, missing in plan_mask(damage, source, batch=batch).pairs():
             yield np.where(missing, np.nan, source.layout.without_alpha(chunk))
 
     return Truth("original", source, undamaged)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +10,15 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.errors import UsageError
 from tcinpaint.masks import MaskSpec, plan_mask
-from tcinpaint.pipeline.inputs import open_input
-from tcinpaint.pipeline.naming import Protected
+from tcinpaint.pipeline.job.inputs import Reading, open_input
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Reading, Scoring
-from tcinpaint.pipeline.truth import find_peak, open_truth
+from tcinpaint.pipeline.request.naming import Protected
+from tcinpaint.pipeline.scoring.truth import Scoring, find_peak, open_truth
 from tcinpaint.reports.jobs import JobsReport
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scorer
 from tcinpaint.reports.writing import check_report, write_report
+from tcinpaint.warning import gathered
 
 
 def run_score(
@@ -35,7 +35,9 @@ def run_score(
     if report:
         Protected([result, scoring.truth, mask.mask]).check(report)
         check_report(report)
-    record = _score(result, scoring.truth, mask, reading, scoring, limit)
+    with gathered(result) as warnings:
+        record = _score(result, scoring.truth, mask, reading, scoring, limit)
+    record = replace(record, warnings=tuple(warnings))
     if report:
         write_report(report, JobsReport([record], callback.command))
     return record

@@ -4,15 +4,24 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from contextvars import copy_context
+from dataclasses import dataclass
 
-from tcinpaint.pipeline.job import run_job
-from tcinpaint.pipeline.passes import Share
+from tcinpaint.pipeline.job.passes import Share
+from tcinpaint.pipeline.job.run import run_job
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Job, Resources
+from tcinpaint.pipeline.request.jobs import Job
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.text import explain
 from tcinpaint.solve.result import Progress
 from tcinpaint.tiling.memory import Budget
+
+
+@dataclass(frozen=True)
+class Resources:
+    jobs: int  # cores
+    memory: int  # bytes
+    scheduler: str | None = None
 
 
 def run_jobs(
@@ -32,10 +41,10 @@ def run_jobs(
         if at_once == 1:
             yield from (_attempt(job, share, callback) for job in jobs)
             return
-        relay = _Relay(callback)
+        relay, context = _Relay(callback), copy_context()  # the context carries warnings up
         pool = ThreadPoolExecutor(at_once, thread_name_prefix="job")
         try:
-            yield from pool.map(lambda job: _attempt(job, share, relay), jobs)
+            yield from pool.map(lambda job: context.copy().run(_attempt, job, share, relay), jobs)
         finally:
             relay.stopped.set()
             pool.shutdown(cancel_futures=True)  # running jobs remove their temporary files
@@ -79,9 +88,6 @@ class _Relay(ProgressCallback):
 
     def iterate(self, job: Job, progress: Progress) -> None:
         self._callback.iterate(job, progress)
-
-    def warn(self, subject: object, message: str) -> None:
-        self._callback.warn(subject, message)
 
     def subject(self, job: Job) -> str:
         return self._callback.subject(job)

@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from difflib import get_close_matches
 from itertools import islice, product
 from pathlib import Path
 
 from tcinpaint.errors import UsageError
 from tcinpaint.masks.spec import MaskSpec
-from tcinpaint.media import is_folder
+from tcinpaint.media import Input, is_folder
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
-from tcinpaint.pipeline import naming
-from tcinpaint.pipeline.keywords import Keywords
-from tcinpaint.pipeline.ledger import Ledger
+from tcinpaint.pipeline.commands.bench_resume import FinishedRuns
+from tcinpaint.pipeline.job.batch import Resources
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Job, Reading, Resources, Scoring
+from tcinpaint.pipeline.request import naming
+from tcinpaint.pipeline.request.jobs import Job
 from tcinpaint.reports import plots, side_by_side
 from tcinpaint.reports.bench import BenchReport, Cell
 from tcinpaint.reports.record import Record
@@ -35,91 +35,83 @@ class Planned:
     swept: str
 
 
-def run_grid(given: Keywords, callback: ProgressCallback) -> list[Cell]:
-    """Plan every cell, run them, and write the report and the plot."""
-    wanted, masks = given["method"] or (registry.DEFAULT_METHOD,), given["mask"] or ()
-    if given["invert_mask"] and not masks:
-        raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
-    drops = given["drop"] or (() if masks else (_DEFAULT_DROP,))
-    report, outputs = given["report"], [given[name] for name in ("plot", "curves", "compare")]
-    common = given.settings(Method, name="")
-    everything = list(registry.AS_PUBLISHED) if common.as_published else registry.NAMES
-    names = dict.fromkeys(n for name in wanted for n in (everything if name == "all" else [name]))
-    planned = _plan(
-        given["input"],
-        _damages(given.settings(MaskSpec, mask=None, drop=None), masks, drops, given["seeds"] or 1),
-        _contestants(list(names), given["param"] or (), given["sweep"] or (), common),
-        given["reshape"] or [None],
-        Job(
-            Path(),
-            MaskSpec(),
-            common,
-            reading=given.settings(Reading),
-            scoring=given.settings(Scoring),
-            keep_pictures=bool(given["compare"]),
-        ),
-        [report, *outputs],
-    )
-    if report:
-        check_report(report)
-    for path in filter(None, outputs):
+@dataclass(frozen=True)
+class BenchGrid:
+    """Every combination of these is a cell."""
+
+    inputs: Sequence[Input]
+    methods: Sequence[str]  # names, or "all"
+    parameters: Sequence[str]  # [METHOD.]KEY=VALUE
+    sweeps: Sequence[str]  # [METHOD.]KEY=VALUE,VALUE,...
+    forms: Sequence[str]  # of --reshape
+    drops: Sequence[float]
+    masks: Sequence[Path]
+    seeds: int
+
+
+@dataclass(frozen=True)
+class BenchFiles:
+    report: Path | None
+    plot: Path | None
+    curves: Path | None
+    compare: Path | None
+
+
+def run_bench(
+    grid: BenchGrid,
+    template: Job,
+    files: BenchFiles,
+    resources: Resources,
+    callback: ProgressCallback,
+) -> list[Cell]:
+    """Plan every cell, run them, and write the files. `template` has what all jobs share."""
+    outputs = [path for path in astuple(files) if path]
+    planned = _plan(grid, replace(template, keep_pictures=bool(files.compare)), outputs)
+    if files.report:
+        check_report(files.report)
+    for path in filter(None, [files.plot, files.curves, files.compare]):
         plots.check_plot(path)
-    resources, beside = (
-        given.settings(Resources),
-        next(filter(None, [report, *outputs]), Path()).parent,
-    )
-    ledgers = [Ledger(beside, [job for cell in planned for job in cell.jobs])]
-    with closing(ledgers[0].records(resources, callback)) as records:
-        cells = [_cell(cell, tuple(islice(records, len(cell.jobs)))) for cell in planned]
-    if given["curves"]:
-        shorter = [
-            _cut_short(cell.jobs[0], done.runs[0])
-            for cell, done in zip(planned, cells, strict=True)
-        ]
-        ledgers.append(Ledger(beside, [job for jobs in shorter for job in jobs]))
-        with closing(ledgers[1].records(resources, callback)) as records:
-            cells = [
-                replace(c, cut_short=tuple(islice(records, len(jobs))))
-                for c, jobs in zip(cells, shorter, strict=True)
-            ]
-    if "all" in wanted:
+    beside, stores = (outputs[0] if outputs else Path()).parent, []
+
+    def run(groups: Sequence[Sequence[Job]]) -> list[tuple[Record, ...]]:
+        stores.append(FinishedRuns(beside, [job for jobs in groups for job in jobs]))
+        with closing(stores[-1].records(resources, callback)) as records:
+            return [tuple(islice(records, len(jobs))) for jobs in groups]
+
+    cells = list(map(_cell, planned, run([cell.jobs for cell in planned])))
+    if files.curves:
+        shorter = [_cut_short(p.jobs[0], c.runs[0]) for p, c in zip(planned, cells, strict=True)]
+        cells = [replace(c, cut_short=runs) for c, runs in zip(cells, run(shorter), strict=True)]
+    if "all" in grid.methods:
         cells = _applicable(cells)
-    _write(BenchReport(cells, callback.command), report, *outputs)
-    for ledger in ledgers:
-        ledger.clear()
+    _write(BenchReport(cells, callback.command), files)
+    for store in stores:
+        store.clear()
     return cells
 
 
-def _write(
-    results: BenchReport,
-    report: Path | None,
-    plot: Path | None,
-    curves: Path | None,
-    figure: Path | None,
-) -> None:
-    if report:
-        write_report(report, results)
-    if plot:
-        plots.write_plot(plot, results.points())
-    if curves:
-        plots.write_curves(curves, results.curves())
-    if figure and (rows := results.pictures()):
-        side_by_side.write_figure(figure, rows)
+def _write(results: BenchReport, files: BenchFiles) -> None:
+    if files.report:
+        write_report(files.report, results)
+    if files.plot:
+        plots.write_plot(files.plot, results.points())
+    if files.curves:
+        plots.write_curves(files.curves, results.curves())
+    if files.compare and (rows := results.pictures()):
+        side_by_side.write_figure(files.compare, rows)
 
 
-def _contestants(
-    names: Sequence[str], settings: Sequence[str], sweeps: Sequence[str], common: Method
-) -> list[tuple[Method, str]]:
+def _variants(grid: BenchGrid, common: Method) -> list[tuple[Method, str]]:
     """Each method with each combination of its swept values, and those in words."""
+    every = list(registry.AS_PUBLISHED) if common.as_published else registry.NAMES
+    names = dict.fromkeys(n for name in grid.methods for n in (every if name == "all" else [name]))
     # --as-published applies to the methods that have that mode, unless none has.
     some = any(name in registry.AS_PUBLISHED for name in names)
     modes = {n: common.as_published and (n in registry.AS_PUBLISHED or not some) for n in names}
     methods = [replace(common, name=name, as_published=modes[name]) for name in names]
-    fixed, swept = (
-        _shared_out("--param", settings, methods),
-        _shared_out("--sweep", sweeps, methods),
-    )
-    contestants = []
+    fixed = _shared_out("--param", grid.parameters, methods)
+    swept = _shared_out("--sweep", grid.sweeps, methods)
+    variants = []
     for method in methods:
         pairs = (text.partition("=") for text in swept[method.name])
         choices = (
@@ -128,8 +120,8 @@ def _contestants(
         )
         for chosen in product(*choices):
             parameters = registry.parse_parameters(method.key, [*fixed[method.name], *chosen])
-            contestants.append((replace(method, parameters=parameters), ", ".join(chosen)))
-    return contestants
+            variants.append((replace(method, parameters=parameters), ", ".join(chosen)))
+    return variants
 
 
 def _shared_out(
@@ -155,32 +147,25 @@ def _shared_out(
     return texts
 
 
-def _damages(
-    base: MaskSpec, masks: Sequence[Path], drops: Sequence[float], seeds: int
-) -> list[tuple[str, list[MaskSpec]]]:
+def _damages(grid: BenchGrid, base: MaskSpec) -> list[tuple[str, list[MaskSpec]]]:
     """Each kind of damage by name, with its mask for each seed. A mask file has only one."""
     drawn = [
-        (percent(drop), [replace(base, drop=drop, seed=base.seed + k) for k in range(seeds)])
-        for drop in drops
+        (percent(drop), [replace(base, drop=drop, seed=base.seed + k) for k in range(grid.seeds)])
+        for drop in grid.drops or (() if grid.masks else (_DEFAULT_DROP,))
     ]
-    return [*drawn, *((str(mask), [replace(base, mask=mask)]) for mask in masks)]
+    return [*drawn, *((str(mask), [replace(base, mask=mask)]) for mask in grid.masks)]
 
 
-def _plan(
-    names: Sequence[Path],
-    damage: Sequence[tuple[str, list[MaskSpec]]],
-    contestants: Sequence[tuple[Method, str]],
-    forms: Sequence[str | None],
-    template: Job,
-    outputs: Sequence[Path | None],
-) -> list[Planned]:
+def _plan(grid: BenchGrid, template: Job, outputs: Sequence[Path]) -> list[Planned]:
+    names, forms = naming.files_among(grid.inputs), grid.forms or (None,)
+    damage, variants = _damages(grid, template.mask), _variants(grid, template.method)
     scoring = template.scoring
     others = [scoring.truth, *(specs[0].mask for _, specs in damage)]
     paths = naming.expand(names, others)
     naming.Protected([*paths, *others]).check(*outputs)
     batch = len(names) > 1 or is_folder(names[0])
     cells = []
-    for path, (name, specs), (method, swept), form in product(paths, damage, contestants, forms):
+    for path, (name, specs), (method, swept), form in product(paths, damage, variants, forms):
         # With no truth given the input is clean, whatever hides its entries.
         scores = replace(scoring, truth=scoring.truth or (path if specs[0].mask else None))
         job = replace(

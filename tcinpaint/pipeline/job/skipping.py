@@ -7,6 +7,7 @@ import numpy as np
 
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError
+from tcinpaint.warning import gathered
 
 _ALIKE = 0.1  # of the range. Fills and codecs leave at least some entries nearer than this.
 
@@ -20,7 +21,8 @@ def doubt(source: media.Source, path: Path) -> str | None:
     if path.is_dir() or path.parent.resolve() == source.path.parent.resolve():
         return None
     try:
-        other = media.open_media(path, memory_limit=source.memory_limit)
+        with gathered(quiet=True):
+            other = media.open_media(path, memory_limit=source.memory_limit)
         with closing(source.chunks()) as ours, closing(other.chunks()) as theirs:
             first, second = next(ours), next(theirs)
     except TcinpaintError:

@@ -8,12 +8,12 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.layout import Array, Planar
 from tcinpaint.masks import MaskPlan
-from tcinpaint.pipeline.planes import PlaneScorer
-from tcinpaint.pipeline.sample import Sample
-from tcinpaint.pipeline.settings import Job
-from tcinpaint.pipeline.truth import find_peak, find_truth
+from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.scoring.per_plane import PlaneScorer
+from tcinpaint.pipeline.scoring.preview import Preview
+from tcinpaint.pipeline.scoring.truth import find_peak, find_truth
 from tcinpaint.reports.panels import Look, panels
-from tcinpaint.reports.record import Exhibit
+from tcinpaint.reports.record import Illustrations
 from tcinpaint.reports.scores import Scorer
 from tcinpaint.tiling.chunk import Chunk
 
@@ -24,11 +24,15 @@ class Evaluation:
         source = mask.source
         self._job, self._mask, self._source = job, mask.shown, source
         self._lifted = mask.overlay.marker(source.layout) if mask.overlay else None
-        self.truth = find_truth(job, source, limit)
+        self.truth = find_truth(
+            job.scoring, job.mask, source, job.reading, limit, batch=job.in_batch
+        )
         self.scorer: Scorer | None = None
         self._peak = 1.0
-        self._sample: Sample | None = None
-        self._planes = PlaneScorer(source.layout, source.layout.plane[0]) if job.exhibit else None
+        self._preview: Preview | None = None
+        self._planes = (
+            PlaneScorer(source.layout, source.layout.plane[0]) if job.thumbnail_side else None
+        )
         # Dropped entries are intact in the file, and transparent ones were never seen.
         blank = job.mask.drop is not None or job.mask.transparent
         self._look = Look(source.layout.peak, source.layout.cmyk, blank)
@@ -45,8 +49,8 @@ class Evaluation:
 
     def watch(self, chunks: Iterable[Chunk]) -> Generator[Array | Planar]:
         """The filled values of each chunk."""
-        if self._job.compare or self._job.exhibit or self._job.keep_pictures:
-            self._sample = self._new_sample()
+        if self._job.compare or self._job.thumbnail_side or self._job.keep_pictures:
+            self._preview = self._new_preview()
         with ExitStack() as stack:
             reader = None
             if self.truth:
@@ -57,15 +61,15 @@ class Evaluation:
                 if self.truth.chunks:
                     reader = media.SliceReader(stack.enter_context(closing(self.truth.chunks())))
             for chunk in chunks:
-                if self.scorer or self._sample:
+                if self.scorer or self._preview:
                     self._add(chunk, reader.take(len(chunk.filled)) if reader else chunk.values)
                 yield chunk.filled
 
-    def _new_sample(self) -> Sample:
-        layout, room = self._source.layout, self._job.exhibit
+    def _new_preview(self) -> Preview:
+        layout, room = self._source.layout, self._job.thumbnail_side
         shrunk = np.take(layout.shape, self._source.layout.plane).max() > room
         masks = (missing for _, missing in self._mask.pairs())
-        return Sample(layout, self._source.layout.plane[0], masks, room * 2 // 5 if shrunk else 0)
+        return Preview(layout, self._source.layout.plane[0], masks, room * 2 // 5 if shrunk else 0)
 
     def _add(self, chunk: Chunk, truth: Array) -> None:
         filled = chunk.layout.without_alpha(np.asarray(chunk.filled))
@@ -77,27 +81,27 @@ class Evaluation:
             self.scorer.add(filled, truth, missing)
         if filled.dtype.kind == "c":
             damaged, filled, truth = np.abs(damaged), np.abs(filled), np.abs(truth)
-        if self._sample:
-            self._sample.add(missing, damaged, filled, *([truth] if self.truth else []))
+        if self._preview:
+            self._preview.add(missing, damaged, filled, *([truth] if self.truth else []))
         if self._planes:
             self._planes.add(missing, filled, truth if self.truth else None, self._peak)
 
     def write_comparison(self) -> None:
-        if self._job.compare and self._sample:
+        if self._job.compare and self._preview:
             from tcinpaint.reports.compare import write_comparison
 
-            write_comparison(self._job.compare, self._sample.overview(), self._look)
+            write_comparison(self._job.compare, self._preview.overview(), self._look)
 
     def pictures(self) -> dict[str, Array] | None:
-        kept = self._sample if self._job.keep_pictures else None
+        kept = self._preview if self._job.keep_pictures else None
         return panels(kept.overview(), self._look)[0] if kept else None
 
-    def exhibit(self) -> Exhibit | None:
+    def illustrations(self) -> Illustrations | None:
         """Its pictures are encoded at once, so that a batch holds little."""
-        if not (self._planes and self._sample):
+        if not (self._planes and self._preview):
             return None
         from tcinpaint.reports.thumbnails import make_thumbnail
 
-        views = filter(None, [self._sample.overview(), self._sample.closeup()])
-        thumbnails = (make_thumbnail(view, self._look, self._job.exhibit) for view in views)
-        return Exhibit(tuple(thumbnails), self._planes.profile())
+        views = filter(None, [self._preview.overview(), self._preview.closeup()])
+        thumbnails = (make_thumbnail(view, self._look, self._job.thumbnail_side) for view in views)
+        return Illustrations(tuple(thumbnails), self._planes.profile())

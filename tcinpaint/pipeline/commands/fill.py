@@ -1,27 +1,24 @@
 """The work of `fill`: its inputs become jobs, and their records a report."""
 
 from collections import deque
-from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.masks.boxes import within_marker
-from tcinpaint.media import Input
-from tcinpaint.pipeline.batch import run_jobs
-from tcinpaint.pipeline.inputs import open_input
+from tcinpaint.pipeline.job.batch import Resources, run_jobs
+from tcinpaint.pipeline.job.inputs import open_input
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.request import Outputs, fill_jobs
-from tcinpaint.pipeline.settings import Job, Resources
+from tcinpaint.pipeline.request.jobs import Inputs, Job, Outputs, fill_jobs
 from tcinpaint.reports.jobs import JobsReport
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.writing import write_report
+from tcinpaint.warning import gathered
 
 
 def fill_all(
     template: Job,
-    inputs: Sequence[Input],
+    inputs: Inputs,
     outputs: Outputs,
     resources: Resources,
     callback: ProgressCallback,
@@ -33,7 +30,7 @@ def fill_all(
         raise UsageError("the result can't go to standard output. Give -o a file or a folder.")
     records = []
     with (
-        fill_jobs(template, inputs, outputs, partial(callback.warn, "")) as jobs,
+        fill_jobs(template, inputs, outputs) as jobs,
         closing(run_jobs(_with_set_mark(jobs, resources), resources, callback)) as results,
     ):
         batch = jobs[0].in_batch
@@ -57,7 +54,10 @@ def _with_set_mark(jobs: list[Job], resources: Resources) -> list[Job]:
 
     photos = []
     for job in jobs:
-        with suppress(TcinpaintError):  # its own job will say what is wrong with it
+        with (
+            suppress(TcinpaintError),
+            gathered(quiet=True),
+        ):  # its own job will say what is wrong with it
             source = open_input(job.input, job.reading, resources.memory)
             if source.layout.kind == "photo":
                 deque(source.chunks(), maxlen=0)

@@ -1,9 +1,9 @@
 """Opens a medium with its mask, and checks that there is something to fill and to fill from."""
 
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,16 +11,23 @@ import numpy as np
 
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError, UsageError
-from tcinpaint.layout import compact
+from tcinpaint.layout import Kind, compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
 from tcinpaint.masks.sources import suitable_damage
-from tcinpaint.pipeline.naming import expand, files_among
-from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.request.naming import expand, files_among
 from tcinpaint.tiling.chunk import Chunk, as_chunks
+from tcinpaint.warning import warn
 
 if TYPE_CHECKING:
     from tcinpaint.detect.photo_set import SetMark
+
+
+@dataclass(frozen=True)
+class Reading:
+    var: str | None = None
+    kind: Kind | None = None
+    axes: str = ""
 
 
 def open_input(
@@ -108,18 +115,18 @@ def _lifted(chunks: Iterator[Chunk], plan: MaskPlan) -> Iterator[Chunk]:
 class MaskedReader:
     """Reads a medium with its mask, and counts the missing entries as they pass."""
 
-    def __init__(self, plan: MaskPlan, warn: Callable[[str | None], None]) -> None:
-        self._plan, self._warn = plan, warn
+    def __init__(self, plan: MaskPlan) -> None:
+        self.plan = plan
         self.missing = 0
 
     @property
     def missing_share(self) -> float:
-        return self.missing / math.prod(self._plan.source.layout.fill_shape)
+        return self.missing / math.prod(self.plan.source.layout.fill_shape)
 
     def chunks(self, planar: bool = False) -> Generator[Chunk]:
-        plan, layout = self._plan, self._plan.source.layout
+        plan, layout = self.plan, self.plan.source.layout
         for note in plan.notes:
-            self._warn(note)
+            warn(note)
         with closing(plan.marked(planar)) as marked:
             for chunk in _lifted(as_chunks(marked, layout), plan):
                 count = int(chunk.counts.sum())
@@ -127,5 +134,5 @@ class MaskedReader:
                     _require_known(plan)
                 self.missing += count
                 if chunk.stop == layout.shape[0]:
-                    self._warn(_mask_warning(plan, self.missing_share))
+                    warn(_mask_warning(plan, self.missing_share))
                 yield chunk

@@ -10,21 +10,16 @@ from tcinpaint import media
 from tcinpaint.layout import Array
 from tcinpaint.media.chunking import nbytes
 from tcinpaint.media.faults import check_memory
-from tcinpaint.pipeline.inputs import open_input, open_one
-from tcinpaint.pipeline.naming import Protected
-from tcinpaint.pipeline.progress import ProgressCallback, Warnings
-from tcinpaint.pipeline.settings import Reading
+from tcinpaint.pipeline.job.inputs import Reading, open_input, open_one
+from tcinpaint.pipeline.request.naming import Protected
 from tcinpaint.tiling.machine import available_memory
 
 
 def read_whole(inputs: Sequence[media.Input], reading: Reading, limit: int) -> Array:
     source, _ = open_one(inputs, reading, limit)
     check_memory(source.path, nbytes(source.layout), limit)
-    whole = np.require(
-        source.read().reshape(source.layout.stored_shape), requirements=["C", "O", "W"]
-    )  # the caller's own, to change at will
-    Warnings(ProgressCallback(), source.path).add(*source.warnings)
-    return whole
+    whole = source.read().reshape(source.layout.stored_shape)
+    return np.require(whole, requirements=["C", "O", "W"])  # the caller's own, to change at will
 
 
 def write_whole(
@@ -39,7 +34,6 @@ def write_whole(
         source.variable = reading.var
     output = media.prepare_output(path, model, encoding)
     output.write(source.chunks())
-    Warnings(ProgressCallback(), path).add(*output.warnings)
 
 
 def _with_metadata(data: media.Source, like: media.Source) -> media.Source:

@@ -1,18 +1,57 @@
 """From the names on a command line to jobs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tcinpaint.errors import UsageError
-from tcinpaint.media import Input, is_folder, is_series
+from tcinpaint.masks.spec import MaskSpec
+from tcinpaint.media import Encoding, Input, is_folder, is_series
 from tcinpaint.media.atomic import check_writable
-from tcinpaint.pipeline import naming
-from tcinpaint.pipeline.settings import Job
+from tcinpaint.methods.call import Method
+from tcinpaint.pipeline.job.inputs import Reading
+from tcinpaint.pipeline.request import naming
+from tcinpaint.pipeline.scoring.truth import Scoring
 from tcinpaint.reports.writing import check_report, is_page
+from tcinpaint.warning import warn
 
-_MOST_EXHIBITS = 24
+if TYPE_CHECKING:
+    from tcinpaint.detect.photo_set import SetMark
+
+_MOST_ILLUSTRATED = 24  # jobs in an HTML report
+
+
+@dataclass(frozen=True)
+class Job:
+    """One medium to fill. Without an output it is only solved and scored."""
+
+    input: Input
+    mask: MaskSpec
+    method: Method
+    output: naming.Destination | None = None
+    frames: tuple[Path, ...] = ()  # the pictures of a sequence, which `input` then only names
+    reading: Reading = field(default_factory=Reading)
+    scoring: Scoring = field(default_factory=Scoring)
+    encoding: Encoding = field(default_factory=Encoding)
+    save_mask: Path | None = None
+    compare: Path | None = None
+    uncertainty: Path | None = None
+    thumbnail_side: int = 0  # of the pictures to keep for an HTML report, in pixels; 0 for none
+    keep_pictures: bool = False  # put the panels of a comparison in the record
+    cut_short: bool = False  # it is meant to stop at its limit of iterations
+    keep_filled: bool = False  # return the result in the record, for an array without an output
+    skip_existing: bool = False
+    in_batch: bool = False  # folders of masks and truths then pair with the input by name
+    set_mark: "SetMark | None" = None  # the watermark that the pictures of its batch share
+
+
+@dataclass(frozen=True)
+class Inputs:
+    named: Sequence[Input]
+    sequence: bool = False  # they are the frames of one clip
+    recursive: bool = False  # a batch takes in subfolders
 
 
 @dataclass(frozen=True)
@@ -27,24 +66,11 @@ class Outputs:
 
 
 @contextmanager
-def fill_jobs(
-    template: Job, inputs: Sequence[Input], outputs: Outputs, warn: Callable[[str], None]
-) -> Iterator[list[Job]]:
+def fill_jobs(template: Job, inputs: Inputs, outputs: Outputs) -> Iterator[list[Job]]:
     """The jobs, with their folders made. A new folder that stays empty is removed again."""
-    names, sequence = naming.files_among(inputs), template.reading.sequence
+    names, sequence, recursive = naming.files_among(inputs.named), inputs.sequence, inputs.recursive
     others = naming.files_among([template.mask.mask, template.mask.ignore, template.scoring.truth])
-    targets = [
-        Path(name)
-        for name in (
-            outputs.output,
-            outputs.save_mask,
-            outputs.compare,
-            outputs.uncertainty,
-            outputs.report,
-        )
-        if name
-    ]
-    recursive = template.reading.recursive
+    targets = [Path(name) for name in astuple(outputs) if name]
     if recursive and sequence:
         raise UsageError("--sequence makes one clip of one folder, so it excludes --recursive.")
     trees = naming.with_subfolders(names, [*others, *targets]) if recursive else {}
@@ -70,7 +96,7 @@ def fill_jobs(
             jobs += more
             folders += places
     else:
-        first = inputs[0] if not paths else paths[0].parent if sequence else paths[0]
+        first = inputs.named[0] if not paths else paths[0].parent if sequence else paths[0]
         place = None
         if paths or outputs.output:
             name = first if isinstance(first, Path) else Path("array")
@@ -86,7 +112,7 @@ def fill_jobs(
             protected.check(outputs.report)
             check_report(outputs.report)
             if is_page(outputs.report):
-                jobs = _exhibited(jobs)
+                jobs = _illustrated(jobs)
         yield jobs
 
 
@@ -116,12 +142,12 @@ def _batch(
     ]
 
 
-def _exhibited(jobs: Sequence[Job]) -> list[Job]:
+def _illustrated(jobs: Sequence[Job]) -> list[Job]:
     """A page stays small: the more inputs, the smaller their pictures, and at last only of some."""
-    count = min(len(jobs), _MOST_EXHIBITS)
+    count = min(len(jobs), _MOST_ILLUSTRATED)
     chosen = {index * len(jobs) // count for index in range(count)}
     side = 1600 if count == 1 else 800 if count <= 8 else 560
-    return [replace(job, exhibit=side * (index in chosen)) for index, job in enumerate(jobs)]
+    return [replace(job, thumbnail_side=side * (index in chosen)) for index, job in enumerate(jobs)]
 
 
 @contextmanager

@@ -14,7 +14,7 @@ _LONGEST = 1600  # pixels a side; a larger picture is thinned, ...
 _SHORTEST = 64  # ... but not to a mere line
 
 
-class Sample:
+class Preview:
     """A photo; the frame of a clip with most gaps; or a well-damaged band of a volume."""
 
     def __init__(

@@ -1,14 +1,14 @@
 """A job's passes of the tiler over its data: the one that fills, and those of an estimate."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tcinpaint.layout import Layout
-from tcinpaint.pipeline.naming import files_among
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Job
+from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.request.naming import files_among
 from tcinpaint.solve.result import Progress
 from tcinpaint.solve.solver import Delegate
 from tcinpaint.tiling.executors import Executor, Threads
@@ -39,9 +39,8 @@ class Passes:
     ) -> None:
         """Plans the tiles, given the `resident` bytes that the job's files hold in memory."""
         self._job, self._layout, self._share, self._callback = job, layout, share, callback
-        self._main_share = (
-            0.5 if job.scoring.holdout or job.uncertainty else 1.0
-        )  # of the job's progress
+        # The part of the job's progress that is the main pass's.
+        self._main_share = 0.5 if job.scoring.holdout or job.uncertainty else 1.0
         self._method = replace(job.method, axes=layout.letters)
         if delegate:
             self._method = replace(
@@ -59,14 +58,13 @@ class Passes:
         )
 
     @contextmanager
-    def main(self, output: Path | None, warn: Callable[[str | None], None]) -> Iterator[Stream]:
+    def main(self, output: Path | None) -> Iterator[Stream]:
         """The pass that fills. Its tiles are kept beside `output` until the block ends well."""
         job, store = self._job, None
         if output and not self.plan.whole:
             files = files_among([*(job.frames or [job.input]), job.mask.mask, job.mask.ignore])
             stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
             store = Store(output, (stamps, job.mask, self._method, self.plan.split))
-            warn(store.notice)
         yield self._stream(0.0, self._main_share, store)
         if store:
             store.clear()

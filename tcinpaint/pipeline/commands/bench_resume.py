@@ -10,15 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from tcinpaint import __version__
-from tcinpaint.pipeline.batch import run_jobs
-from tcinpaint.pipeline.naming import files_among
+from tcinpaint.pipeline.job.batch import Resources, run_jobs
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.settings import Job, Resources
+from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.request.naming import files_among
 from tcinpaint.reports.record import Record
 from tcinpaint.tiling.resume import SOLVERS
+from tcinpaint.warning import warn
 
 
-class Ledger:
+class FinishedRuns:
     """A run is filed under a digest of its settings and files, so it stands in for no other."""
 
     def __init__(self, beside: Path, jobs: Sequence[Job]) -> None:
@@ -28,9 +29,7 @@ class Ledger:
     def records(self, resources: Resources, callback: ProgressCallback) -> Generator[Record]:
         kept = [*map(_loaded, self._paths)]
         if count := sum(map(bool, kept)):
-            callback.warn(
-                "", f"{count} of the {len(kept)} runs are taken from an interrupted bench."
-            )
+            warn(f"{count} of the {len(kept)} runs are taken from an interrupted bench.")
         rest = [job for job, record in zip(self._jobs, kept, strict=True) if not record]
         with closing(run_jobs(rest, resources, callback)) as fresh:
             for path, record in zip(self._paths, kept, strict=True):

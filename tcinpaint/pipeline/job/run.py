@@ -1,0 +1,165 @@
+"""One medium from file to file. All that can be checked is checked before anything is solved."""
+
+from collections import deque
+from contextlib import closing
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcinpaint import masks, media
+from tcinpaint.layout import Array
+from tcinpaint.media.chunking import gather
+from tcinpaint.methods import complete
+from tcinpaint.pipeline.job import skipping
+from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
+from tcinpaint.pipeline.job.passes import Passes, Share
+from tcinpaint.pipeline.job.postprocess import postprocess
+from tcinpaint.pipeline.job.trial_box import read_part
+from tcinpaint.pipeline.progress import ProgressCallback
+from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.scoring.evaluation import Evaluation
+from tcinpaint.pipeline.scoring.holdout import estimate
+from tcinpaint.pipeline.scoring.uncertainty import Uncertainty
+from tcinpaint.reports.record import Record
+from tcinpaint.reports.scores import Scores
+from tcinpaint.solve.solver import Delegate, Solver
+from tcinpaint.tiling.stream import Tally
+from tcinpaint.warning import gathered, unless_refused, warn
+
+_STOPPED = {
+    "max_iter": "stopped at the iteration limit before converging; raise --max-iter or --tol.",
+    "time_limit": "stopped at the time limit before converging; raise --time-limit.",
+}
+
+
+def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
+    with gathered(callback.subject(job)) as warnings:
+        record = _stages(job, share, callback)
+    return replace(record, warnings=tuple(warnings))
+
+
+def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
+    with unless_refused():
+        source = open_input(job.input, job.reading, share.budget.limit, job.frames)
+        path = _output_path(job, source)
+        if path and job.skip_existing and skipping.is_written(path):
+            warn(skipping.doubt(source, path))
+            return Record(str(job.input), str(path), method=job.method.name, status="skipped")
+        layout = source.layout
+        solver = complete.check(layout.fill_shape, layout.kind, **job.method.keywords("reshape"))
+        mask = open_mask(
+            job.mask, source, batch=job.in_batch, jobs=share.cores, set_mark=job.set_mark
+        )
+        evaluation = Evaluation(job, mask, share.budget.limit)
+        output = _prepare_output(job, path, mask, solver, evaluation) if path else None
+        save_mask = masks.prepare_mask(mask.shown, job.save_mask) if job.save_mask else None
+        uncertainty = Uncertainty(job.uncertainty, mask) if job.uncertainty else None
+        delegate = solver.delegate(layout, mask.gaps(), partial(read_part, mask, job.method))
+        resident = source.resident_bytes + evaluation.resident_bytes
+        resident += output.writer.resident_bytes if output else 0
+        passes = Passes(job, delegate, layout, resident, share, callback)
+    with share.budget.reserve(passes.load.need):
+        reader = MaskedReader(mask)
+        tally, filled = _fill(job, reader, passes, evaluation, output)
+        evaluation.write_comparison()
+        if save_mask:
+            save_mask()
+        if uncertainty:
+            uncertainty.write(passes)
+        scores = evaluation.scorer.scores() if evaluation.scorer else None
+        if job.scoring.holdout and reader.missing:
+            scores = estimate(mask, passes, job.scoring.holdout, job.scoring)
+        record = _record(job, reader, tally, delegate, evaluation, scores)
+    return replace(record, output=str(path) if path else None, filled=filled)
+
+
+def _output_path(job: Job, source: media.Source) -> Path | None:
+    if not job.output:
+        return None
+    path = job.output.resolve(source)
+    job.output.protected.check(path, job.save_mask, job.compare, job.uncertainty)
+    return path
+
+
+def _prepare_output(
+    job: Job, path: Path, mask: masks.MaskPlan, solver: Solver, evaluation: Evaluation
+) -> media.Output:
+    planar = mask.source.load_planar and mask.suits_planes and not solver.denoises
+    encoding = replace(job.encoding, touched=mask.touched if planar else None)
+    output = media.prepare_output(path, mask.source, encoding)
+    if evaluation.truth:
+        output.align(evaluation.truth.source)
+    return output
+
+
+def _fill(
+    job: Job,
+    reader: MaskedReader,
+    passes: Passes,
+    evaluation: Evaluation,
+    output: media.Output | None,
+) -> tuple[Tally, Array | None]:
+    """Read, mask, split, solve, join, score and write, a chunk at a time.
+
+    Every stage is closed, whichever of them fails, so that no decoder lives on."""
+    layout, filled = reader.plan.source.layout, None
+    with (
+        passes.main(output.path if output else None) as stream,
+        closing(reader.chunks(planar=bool(output and output.writer.planar))) as damaged,
+        closing(stream.fill(damaged)) as solved,
+        closing(evaluation.watch(postprocess(solved, reader.plan))) as finished,
+    ):
+        if output:
+            output.write(finished)
+        elif job.keep_filled:
+            filled = gather(map(np.asarray, finished), layout).reshape(layout.stored_shape).copy()
+        else:
+            deque(finished, maxlen=0)
+    warn(None if job.cut_short else _STOPPED.get(stream.tally.status))
+    return stream.tally, filled
+
+
+def _record(
+    job: Job,
+    reader: MaskedReader,
+    tally: Tally,
+    delegate: Delegate | None,
+    evaluation: Evaluation,
+    scores: Scores | None,
+) -> Record:
+    layout, truth = reader.plan.source.layout, evaluation.truth
+    return Record(
+        input=str(job.input),
+        kind=layout.kind,
+        shape=layout.stored_shape,
+        dtype=layout.dtype.name,
+        method=job.method.name,
+        parameters=job.method.parameters if delegate else tally.parameters or job.method.parameters,
+        missing=reader.missing_share,
+        detected=reader.plan.detected,
+        status=tally.status,
+        iterations=tally.iterations,
+        seconds=tally.seconds,
+        pieces=tally.tiles,
+        resumed=tally.resumed,
+        scored_against=truth.kind if truth else "holdout" if scores else None,
+        truth=str(truth.source.path) if truth else None,
+        details=_details(tally, delegate, layout.series),
+        history=tally.history,
+        exhibit=evaluation.illustrations(),
+        pictures=evaluation.pictures(),
+        as_published=job.method.as_published,
+        **asdict(scores or Scores(metrics=dict.fromkeys(job.scoring.metric))),
+    )
+
+
+def _details(tally: Tally, delegate: Delegate | None, series: bool) -> dict[str, Any]:
+    details = tally.details | (
+        {"axes": tally.details["axes"][0]} if series and "axes" in tally.details else {}
+    )
+    if delegate and tally.tiles:
+        return details | {"chosen": delegate.name, "reason": delegate.reason}
+    return details | ({"chosen_by_piece": dict(tally.chosen)} if tally.mixed else {})

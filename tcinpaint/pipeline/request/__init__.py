@@ -1,0 +1,1 @@
+"""From the keywords and names of a call to jobs."""

@@ -1,0 +1,192 @@
+"""Parsers of the public functions' keywords.
+
+Each takes an option's spelling, for its messages, and the value, which is the text that was typed
+or a Python value. None stands for the default: it stays None, or gives False or an empty tuple.
+"""
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from tcinpaint.errors import UsageError
+from tcinpaint.layout import Bounds
+from tcinpaint.masks.parse import parse_box, parse_fraction
+from tcinpaint.masks.spec import DAMAGE, Inside
+from tcinpaint.media import InMemory, Input
+from tcinpaint.solve.parameters import Spec
+from tcinpaint.solve.spelling import parse_bounds
+
+T = TypeVar("T")
+Parser = Callable[[str, Any], T]  # of the option's spelling and its value
+
+_SIZE = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})\s*([kmgt]?)(?:i?b)?\s*")
+
+
+def parse_size(text: str) -> int:
+    """Bytes, from `512M`, `4G` or `1.5GiB`. The units are powers of 1024."""
+    match = _SIZE.fullmatch(text.lower())
+    size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")) if match else 0
+    if size < 1024:
+        raise UsageError(f"{text!r} is not a size of memory. Write it as 512M or 4G.")
+    return size
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _optional(parse: Parser[T]) -> Parser[T | None]:
+    return lambda option, value: None if value is None else parse(option, value)
+
+
+def spelled(parse: Callable[[str], T], separator: str = ",") -> Parser[T | None]:
+    """A value that has a spelling, such as the colour (255, 0, 255), is parsed from it."""
+
+    def parser(option: str, value: Any) -> T:
+        text = separator.join(map(str, value)) if _is_sequence(value) else str(value)
+        try:
+            return parse(text)
+        except UsageError as error:
+            raise UsageError(f"{option}: {error}") from None
+
+    return _optional(parser)
+
+
+def number(type: type[T], **limits: Any) -> Parser[T | None]:
+    spec = Spec(type, "", **limits)
+    return _optional(lambda option, v: spec.clean(option, v.lower() if isinstance(v, str) else v))
+
+
+def choice(names: Iterable[T]) -> Parser[T | None]:
+    def parser(option: str, value: Any) -> T:
+        for name in names:
+            if name == str(value).strip().lower():
+                return name
+        raise UsageError(f"{option} must be one of {', '.join(map(str, names))}, not {value!r}.")
+
+    return _optional(parser)
+
+
+def repeated(parse: Parser[T | None]) -> Parser[tuple[T, ...]]:
+    """One value or several. A sequence that starts with a number is one value, as a box is."""
+
+    def parser(option: str, value: Any) -> tuple[T, ...]:
+        values = list(value) if _is_sequence(value) else [value]
+        if values and isinstance(values[0], Real):
+            values = [values]
+        return tuple(found for each in values if (found := parse(option, each)) is not None)
+
+    return parser
+
+
+def listed(parse: Parser[T | None]) -> Parser[tuple[T, ...]]:
+    """Several values, as a sequence or with commas between, each kept once."""
+
+    def parser(option: str, value: Any) -> tuple[T, ...]:
+        groups = value if _is_sequence(value) else [value]
+        items = (item for g in groups for item in (g.split(",") if isinstance(g, str) else [g]))
+        found = (parse(option, item) for item in items)
+        return tuple(dict.fromkeys(each for each in found if each is not None))
+
+    return parser
+
+
+def required(parse: Parser[T | None], option: str, value: Any) -> T:
+    if (found := parse(option, value)) is None:
+        raise UsageError(f"{option} is needed.")
+    return found
+
+
+def flag(option: str, value: Any) -> bool:
+    return bool(number(bool)(option, value))
+
+
+@_optional
+def place(option: str, value: Any) -> str:
+    """A name that is kept as text, since a trailing slash marks a folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise UsageError(f"{option} must be the name of a file, not {type(value).__name__}.")
+    return os.fsdecode(value)
+
+
+@_optional
+def path(option: str, value: Any) -> Path:
+    return Path(required(place, option, value))
+
+
+@_optional
+def data(option: str, value: Any) -> Input:
+    """A file to read, or an array in its place. Masked entries become NaN, which is missing."""
+    if isinstance(value, str | os.PathLike):
+        return required(path, option, value)
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufc":
+        raise UsageError(f"{option} must be a file's name or real numbers, not {array.dtype}.")
+    masked = getattr(value, "mask", None)
+    if isinstance(masked, np.ndarray) and masked.any():
+        array = np.where(masked, np.nan, array)
+    return InMemory(array, f"the {option.lstrip('-')} array")
+
+
+def inputs(option: str, value: Any) -> tuple[Input, ...]:
+    values = list(value) if _is_sequence(value) and not hasattr(value, "__array__") else [value]
+    if not values:
+        raise UsageError("the list of inputs is empty.")
+    if all(isinstance(each, str | os.PathLike) for each in values):
+        return tuple(map(Path, values))
+    return (required(data, option, value),)
+
+
+def mask(option: str, value: Any) -> Input | Inside | None:
+    if isinstance(value, str) and value.startswith("var:") and not Path(value).exists():
+        return Inside(value.removeprefix("var:"))
+    return data(option, value)
+
+
+def ignored(option: str, value: Any) -> Input | Inside | Literal["always"] | None:
+    return "always" if isinstance(value, str) and value == "always" else mask(option, value)
+
+
+def bounds(option: str, value: Any) -> Bounds | None:
+    ends = ["" if end is None else end for end in value] if _is_sequence(value) else value
+    return spelled(parse_bounds, ":")(option, ends)
+
+
+def parameters(option: str, value: Any) -> tuple[str, ...]:
+    """`KEY=VALUE` texts, which the method checks once it is known."""
+    if not isinstance(value, Mapping):
+        return repeated(text)(option, value)
+    return tuple(f"{key}={text(option, item)}" for key, item in value.items() if item is not None)
+
+
+@_optional
+def real(option: str, value: Any) -> float:
+    """Any number, NaN included."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise UsageError(f"{option} must be a number, not {value!r}.") from None
+
+
+def size(option: str, value: Any) -> int | None:
+    whole = isinstance(value, Real) and not isinstance(value, Integral) and math.isfinite(value)
+    return spelled(parse_size)(option, int(value) if whole else value)
+
+
+def sides(option: str, value: Any) -> tuple[int, ...]:
+    return tuple(Spec(int, "", low=1, many=True).clean(option, str(value).lower()))
+
+
+text = spelled(str)
+count, positive = number(int, low=0), number(int, low=1)
+at_least_0, above_0 = number(float, low=0), number(float, low=0, above=True)
+fraction = spelled(parse_fraction)
+boxes = repeated(spelled(parse_box))
+damage = listed(choice(DAMAGE))
+form = spelled(lambda text: text.strip().lower(), "x")  # whether it fits depends on the data
