@@ -383,7 +383,7 @@ def bench(
     sweep: Sequence[str],
     reshape: Sequence[str],
     as_published: bool,
-    effort: Effort,
+    effort: Effort | None,
     max_iter: Typed,
     tol: Typed,
     time_limit: Typed,

@@ -42,10 +42,7 @@ from tcinpaint.methods import registry
 )
 @options.together(options.invert_mask, options.unit, options.seed)
 @options.in_missing(
-    "--seeds",
-    metavar="N",
-    default="1",
-    help="Repeat each --drop with N masks, from --seed up. Default: 1.",
+    "--seeds", metavar="N", help="Repeat each --drop with N masks, from --seed up. Default: 1."
 )
 @options.in_method(
     "--method",

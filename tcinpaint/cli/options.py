@@ -66,7 +66,7 @@ unit = in_missing(
     **choice("entry", "pixel", "frame"),
     help="What --drop hides (default: entry) and what --key matches (default: pixel).",
 )
-seed = in_missing("--seed", metavar="N", default="0", help="The seed of --drop. Default: 0.")
+seed = in_missing("--seed", metavar="N", help="The seed of --drop. Default: 0.")
 mask_options = together(
     in_missing(
         "--detect",
@@ -94,7 +94,6 @@ mask_options = together(
     in_missing(
         "--key-tolerance",
         metavar="N",
-        default="0",
         help="How far from --key a value may be, in the data's own units.",
     ),
     in_missing(
@@ -123,7 +122,6 @@ mask_options = together(
     in_missing(
         "--dilate",
         metavar="N",
-        default="0",
         help="Grow the mask by N pixels, to take in the soft edges of lettering or scratches.",
     ),
     in_missing(
@@ -147,7 +145,6 @@ limit_options = together(
     in_method(
         "--effort",
         **choice("fast", "normal", "best"),
-        default="normal",
         help="How hard auto and the methods behind it work. Default: normal.",
     ),
     in_method("--max-iter", metavar="N", help="Stop after N iterations."),
@@ -156,17 +153,12 @@ limit_options = together(
         metavar="X",
         help="Stop at this relative residual. The default suits the data's type.",
     ),
-    in_method(
-        "--time-limit",
-        metavar="SECONDS",
-        help="Stop solving an input after this long.",
-    ),
+    in_method("--time-limit", metavar="SECONDS", help="Stop solving an input after this long."),
 )
 method_options = together(
     in_method(
         "--method",
         metavar="NAME",
-        default=registry.DEFAULT_METHOD,
         shell_complete=completion.methods,
         help="How to fill: a name that `tcinpaint methods` lists, or your own FILE.py:FUNCTION. "
         f"Default: {registry.DEFAULT_METHOD}.",
@@ -250,11 +242,7 @@ sequence = in_input(
 
 
 encoding_options = together(
-    in_output(
-        "--quality",
-        metavar="N",
-        help="The quality of a lossy output, from 1 to 100.",
-    ),
+    in_output("--quality", metavar="N", help="The quality of a lossy output, from 1 to 100."),
     in_output(
         "--lossless", is_flag=True, help="Keep the known pixels exact in video, WebP and AVIF too."
     ),

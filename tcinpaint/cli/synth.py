@@ -26,10 +26,7 @@ from tcinpaint.cli.options import PATH
     help="An array file; its suffix picks the format, such as .npy, .mat or .nii.",
 )
 @options.in_tensor(
-    "--shape",
-    default="50x50x50",
-    metavar="AxBxC",
-    help="Two or more sides. Default: 50x50x50.",
+    "--shape", default="50x50x50", metavar="AxBxC", help="Two or more sides. Default: 50x50x50."
 )
 @options.in_tensor(
     "--rank",
@@ -51,10 +48,7 @@ from tcinpaint.cli.options import PATH
     help="Add Gaussian noise of this standard deviation. The tensor under it stays the same.",
 )
 @options.in_tensor(
-    "--seed",
-    metavar="N",
-    default="0",
-    help="The seed of the factors and the noise. Default: 0.",
+    "--seed", metavar="N", default="0", help="The seed of the factors and the noise. Default: 0."
 )
 @options.quiet
 @options.verbose

@@ -18,6 +18,7 @@ from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
 from tcinpaint.media.chunking import spans
 from tcinpaint.solve.threads import start_workers
+from tcinpaint.warning import warn
 
 _WORDS = {"photo": "a picture", "video": "a clip", "volume": "an array"}
 
@@ -54,8 +55,9 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
                 *plan.detected,
                 described(kind, source.layout, _on_the_grid(source, markers + lifted)),
             ),
-            notes=(*plan.notes, *filter(None, [finding.note])),
+            explained=plan.explained or bool(finding.note),
         )
+        warn(finding.note)
     return plan
 
 

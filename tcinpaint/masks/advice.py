@@ -57,7 +57,7 @@ def _why_no_match(plan: MaskPlan, key: Key) -> str:
 
 def _why_empty(plan: MaskPlan) -> str | None:
     spec, source = plan.spec, plan.source
-    if spec.detect and not plan.notes:
+    if spec.detect and not plan.explained:
         higher = " A higher --sensitivity marks more." * (spec.sensitivity < 1)
         return f"--detect found no {' or '.join(spec.detect)}.{higher}"
     if spec.key is not None:

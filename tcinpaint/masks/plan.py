@@ -30,7 +30,7 @@ class MaskPlan:
     # What a pass over the data found.
     overlay: Overlay | None = None  # a see-through mark, which is lifted rather than filled
     detected: tuple[dict[str, Any], ...] = ()  # as in a record
-    notes: tuple[str, ...] = ()
+    explained: bool = False  # a warning has said what the pass left unmarked
     # What is neither known nor wanted.
     ignore_file: MaskFile | None = None
     ignorers: tuple[sources.Marker, ...] = ()

@@ -125,8 +125,6 @@ class MaskedReader:
 
     def chunks(self, planar: bool = False) -> Generator[Chunk]:
         plan, layout = self.plan, self.plan.source.layout
-        for note in plan.notes:
-            warn(note)
         with closing(plan.marked(planar)) as marked:
             for chunk in _lifted(as_chunks(marked, layout), plan):
                 count = int(chunk.counts.sum())
