@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
+from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array, Mask
@@ -21,6 +22,7 @@ from tcinpaint.layout import Array, Mask
 _BAND = 2  # pixels beside an edge, over which a codec blurs it
 _FLAT = 30.0  # how much more a link away from the edges weighs, in the integration
 _ITERATIONS = 30  # of conjugate gradients, which these weights leave well conditioned
+_SOLVED = 1e-12  # a squared residual
 _NOISE = 2.0  # the variance that even an opaque mark has, in square levels
 _OPAQUE = 0.3  # with less of the picture than this, lifting would mostly amplify noise
 _MOSTLY = 0.2  # a mark with this share opaque is filled whole
@@ -163,35 +165,34 @@ def _weights(misses: Array) -> Array:
 
 
 def _integrated(steps: list[Array], links: list[tuple[Array, ...]], band: Mask) -> Array:
-    """The field (height, width, k) with these steps at the links, and none elsewhere."""
+    """The field (height, width, k) with these steps at the links, and none elsewhere.
+
+    This is a weighted Poisson equation. Unlike a membrane, it has no known value to hold on to.
+    """
     height, width = band.shape
-    weights = [np.full((height - 1 + a, width - a, 1), _FLAT, np.float32) for a in (0, 1)]
-    wanted = [np.zeros((*weight.shape[:2], steps[0].shape[1]), np.float32) for weight in weights]
-    for weight, want, at, step in zip(weights, wanted, links, steps, strict=True):
-        weight[at], want[at] = 1, step
-
-    def divergence(flows: list[Array]) -> Array:
-        return -sum(
-            np.diff(flow, axis=a, prepend=np.float32(0), append=np.float32(0))
-            for a, flow in enumerate(flows)
-        )  # type: ignore[return-value]
-
+    weights = [np.full((height - 1 + a, width - a), _FLAT, np.float32) for a in (0, 1)]
+    wanted = [np.zeros((steps[0].shape[1], *weight.shape), np.float32) for weight in weights]
+    for weight, want, (y, x), step in zip(weights, wanted, links, steps, strict=True):
+        weight[y, x], want[:, y, x] = 1, step.T
     waves = [2 - 2 * np.cos(np.pi * np.arange(n, dtype=np.float32) / n) for n in (height, width)]
-    spectrum = np.add.outer(*waves)[..., None]
+    spectrum = np.add.outer(*waves)
     spectrum[0, 0] = np.inf
-    residual = divergence(wanted)
-    field, direction, product = np.zeros_like(residual), np.zeros_like(residual), np.float32(1)
-    for _ in range(_ITERATIONS):  # preconditioned by the Poisson equation with equal weights
-        smoothed = fft.idctn(fft.dctn(residual, axes=(0, 1)) / spectrum, axes=(0, 1))
-        before, product = product, np.einsum("yxk,yxk->k", residual, smoothed) + np.float32(1e-12)
-        direction = smoothed + product / before * direction
-        image = divergence(
-            [weight * np.diff(direction, axis=a) for a, weight in enumerate(weights)]
-        )
-        length = product / (np.einsum("yxk,yxk->k", direction, image) + np.float32(1e-12))
-        field += length * direction
-        residual -= length * image
-    return field
+
+    def divergence(down: Array, across: Array) -> Array:
+        zero = np.float32(0)
+        return -np.diff(down, 1, 0, zero, zero) - np.diff(across, 1, 1, zero, zero)
+
+    def product(field: Array) -> Array:
+        return divergence(*(weight * np.diff(field, axis=a) for a, weight in enumerate(weights)))
+
+    def unweighted(right: Array) -> Array:
+        """The solution for equal weights, which is the preconditioner."""
+        return fft.idctn(fft.dctn(right) / spectrum)
+
+    start, rights = np.zeros_like(spectrum), map(divergence, *wanted)
+    return np.dstack(
+        [solve_linear(product, start, right, _ITERATIONS, _SOLVED, unweighted) for right in rights]
+    )
 
 
 def _ground(change: Array, log_kept: Array, band: Mask) -> Mask:

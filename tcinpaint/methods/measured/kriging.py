@@ -6,6 +6,7 @@ from math import prod
 
 import numpy as np
 
+from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.algebra.unfolding import Unfolding, tucker_product
 from tcinpaint.layout import UNORDERED, Array, Kind, Layout
 from tcinpaint.methods.local.core.schedule import Stage, irls
@@ -168,15 +169,7 @@ class _Process:
             return self._synthesised(self._analysed(values) / self._variances) * self._gaps
 
         residual = right - apply(x) if x.any() else right
-        direction, size = residual, float(np.vdot(residual, residual))
-        for _ in range(self._steps):
-            image = apply(direction)
-            if (curvature := float(np.vdot(direction, image))) <= 0 or size < _SOLVED:
-                break
-            x, residual = x + size / curvature * direction, residual - size / curvature * image
-            last, size = size, float(np.vdot(residual, residual))
-            direction = residual + size / last * direction
-        return x
+        return solve_linear(apply, x, residual, self._steps, _SOLVED)
 
     def _analysed(self, x: Array) -> Array:
         from scipy import fft

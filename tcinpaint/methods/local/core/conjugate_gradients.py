@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tcinpaint.algebra.conjugate_gradients import conjugate_gradients
 from tcinpaint.compiled import kernel
 from tcinpaint.layout import Array
 from tcinpaint.methods.local.core.working_image import WorkingImage
@@ -24,32 +25,38 @@ class Penalty(Protocol):
 
 def minimise(image: WorkingImage, penalties: Sequence[Penalty], cg_iterations: int) -> float:
     """Lower the penalties by changing the gaps in place; return the gaps' root-mean-square move."""
-    x, missing = image.x.reshape(-1), image.missing.reshape(-1)
-    residual, direction, product, scale = (np.zeros(x.size, np.float32) for _ in range(4))
+    system = _GapSystem(image, penalties)
+    rho = system.begin()
+    conjugate_gradients(system, rho, cg_iterations, _ENOUGH * rho)
+    return float(np.sqrt(system.moved / max(int(np.count_nonzero(image.missing)), 1)))
 
-    def each(function: Callable[..., float], *arguments: object) -> float:
-        return sum(image.workers.map(lambda runs: function(runs, *arguments), image.runs))
 
-    for penalty in penalties:
-        penalty.add_diagonal(scale)
-        penalty.add_product(x, product)
-    size = each(_begin, missing, product, scale, residual)
-    floor, beta, moved = _ENOUGH * size, 0.0, 0.0
-    for _ in range(cg_iterations):
-        if size <= floor:
-            break
-        each(_next_direction, np.float32(beta), residual, scale, direction, product)
-        for penalty in penalties:
-            penalty.add_product(direction, product)
-        curvature = each(_dot, direction, product)
-        if curvature <= 0:
-            break
-        step = size / curvature
-        moved += step**2 * each(_dot, direction, direction)
-        previous = size
-        size = each(_advance, np.float32(step), direction, product, scale, x, residual)
-        beta = size / previous
-    return float(np.sqrt(moved / max(int(np.count_nonzero(missing)), 1)))
+class _GapSystem:
+    """Qx = 0 in the gaps, preconditioned by Q's diagonal. Only the image's runs are visited."""
+
+    def __init__(self, image: WorkingImage, penalties: Sequence[Penalty]) -> None:
+        self.image, self.penalties, self.x = image, penalties, image.x.reshape(-1)
+        self.r, self.d, self.qd, self.scale = (np.zeros(self.x.size, np.float32) for _ in range(4))
+        self.moved = 0.0  # the sum of the squares of all steps
+
+    def begin(self) -> float:
+        for penalty in self.penalties:
+            penalty.add_diagonal(self.scale)
+            penalty.add_product(self.x, self.qd)
+        return self._sum(_begin, self.image.missing.reshape(-1), self.qd, self.scale, self.r)
+
+    def turn(self, beta: float) -> float:
+        self._sum(_next_direction, np.float32(beta), self.r, self.scale, self.d, self.qd)
+        for penalty in self.penalties:
+            penalty.add_product(self.d, self.qd)
+        return self._sum(_dot, self.d, self.qd)
+
+    def advance(self, alpha: float) -> float:
+        self.moved += alpha**2 * self._sum(_dot, self.d, self.d)
+        return self._sum(_advance, np.float32(alpha), self.d, self.qd, self.scale, self.x, self.r)
+
+    def _sum(self, function: Callable[..., float], *arguments: object) -> float:
+        return sum(self.image.workers.map(lambda runs: function(runs, *arguments), self.image.runs))
 
 
 def batch_count(work: int, least: int) -> int:

@@ -13,6 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.random import Generator
 
+from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.algebra.shrinkage import leading, shrink
 from tcinpaint.algebra.unfolding import (
     Unfolding,
@@ -228,20 +229,12 @@ def _directions(entries: Entries, tensor: Array, counts: list[int], rng: Generat
 
 
 def _fit_core(entries: Entries, core: Array, factors: list[Array]) -> Array:
-    """A few conjugate-gradient steps: with orthonormal factors the system is well conditioned."""
+    """Two steps of CG on the normal equations, which orthonormal factors condition well."""
 
     def project(values: Array) -> Array:
         return tucker_product(entries.scatter(values), [factor.T for factor in factors])
 
-    misfit = entries.misfit(tucker_product(core, factors))
-    direction, previous = np.zeros_like(core), np.inf
-    for _ in range(2):
-        gradient = project(misfit)
-        size = float(np.vdot(gradient, gradient))
-        direction = gradient + direction * (size / previous)
-        image = tucker_product(direction, factors).take(entries.positions)
-        if not size or not (curvature := float(np.vdot(image, image))):
-            break
-        core, previous = core + direction * (size / curvature), size
-        misfit -= image * (size / curvature)
-    return core
+    def product(direction: Array) -> Array:
+        return project(tucker_product(direction, factors).take(entries.positions))
+
+    return solve_linear(product, core, project(entries.misfit(tucker_product(core, factors))), 2)
