@@ -17,8 +17,8 @@ from scipy import fft
 
 from tcinpaint.algebra.shrinkage import shrink
 from tcinpaint.algebra.unfolding import Unfolding
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.methods.local.core.patches import PatchExtractor
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.mixture import GaussianMixture
 from tcinpaint.methods.local.priors.nonlocal_groups import NonlocalGroups
 from tcinpaint.solve.threads import Workers, start_workers

@@ -1,11 +1,17 @@
-"""Smooth interpolation across gaps, for pictures and for fields on the lattice alike."""
+"""A rough membrane and thin plate in two dimensions, by a fixed number of sweeps of relaxation.
+
+`thin_plate` solves the same equations closely, in any number of dimensions. But it takes no partial
+trust, and is 3 to 30 times slower on the small float32 arrays that every frame of a clip needs.
+"""
 
 import numpy as np
 
 from tcinpaint.compiled import kernel
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Mask
 
 _SWEEPS = 4  # of relaxation on each level
+_TENSION, _PLATE_SWEEPS, _OVER_RELAXATION = 0.5, 10, 1.5  # of the thin plate
+f32 = np.float32
 
 
 @kernel
@@ -41,7 +47,7 @@ def _halved(values: Array, trust: Array) -> tuple[Array, Array]:
             if mass[y, x] > 0:
                 for c in range(count):
                     coarse[y, x, c] /= mass[y, x]
-                mass[y, x] = min(mass[y, x] * np.float32(0.4), np.float32(1))
+                mass[y, x] = min(mass[y, x] * f32(0.4), f32(1))
     return coarse, mass
 
 
@@ -53,7 +59,7 @@ def _refine(values: Array, trust: Array, coarse: Array) -> None:
     for y in range(height):
         near_y, far_y = y >> 1, min(max((y >> 1) + 2 * (y & 1) - 1, 0), bottom)
         for x in range(width):
-            doubt = np.float32(1) - trust[y, x]
+            doubt = f32(1) - trust[y, x]
             if doubt > 0:
                 near_x, far_x = x >> 1, min(max((x >> 1) + 2 * (x & 1) - 1, 0), right)
                 for c in range(count):
@@ -65,9 +71,30 @@ def _refine(values: Array, trust: Array, coarse: Array) -> None:
         for y in range(height):
             up, down = max(y - 1, 0), min(y + 1, height - 1)
             for x in range(width):
-                share = (np.float32(1) - trust[y, x]) * np.float32(0.25)
+                share = (f32(1) - trust[y, x]) * f32(0.25)
                 if share > 0:
                     left, next_x = max(x - 1, 0), min(x + 1, width - 1)
                     for c in range(count):
                         around = values[up, x, c] + values[down, x, c] + values[y, next_x, c]
                         values[y, x, c] = given[y, x, c] + share * (around + values[y, left, c])
+
+
+@kernel
+def stiffen(colours: Array, gaps: Mask) -> None:
+    """Relax the `gaps` (height, width) of `colours` (height, width, k) towards a thin plate."""
+    height, width, channels = colours.shape
+    near, centre = f32(8 + _TENSION), f32(1 / (20 + 4 * _TENSION))
+    for _ in range(_PLATE_SWEEPS):
+        for y in range(2, height - 2):
+            for x in range(2, width - 2):
+                if gaps[y, x]:
+                    for c in range(channels):
+                        sides = colours[y - 1, x, c] + colours[y + 1, x, c] + colours[y, x + 1, c]
+                        corners = colours[y - 1, x - 1, c] + colours[y - 1, x + 1, c]
+                        corners += colours[y + 1, x - 1, c] + colours[y + 1, x + 1, c]
+                        far = colours[y - 2, x, c] + colours[y + 2, x, c]
+                        far += colours[y, x + 2, c] + colours[y, x - 2, c]
+                        best = near * (sides + colours[y, x - 1, c]) - f32(2) * corners - far
+                        colours[y, x, c] += f32(_OVER_RELAXATION) * (
+                            best * centre - colours[y, x, c]
+                        )

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from tcinpaint.imaging.dilation import opening
+from tcinpaint.imaging.working_image import over_channels
 from tcinpaint.layout import Layout, Mask, compact
 from tcinpaint.methods import registry
 from tcinpaint.methods.auto.contest import FEW, Choice, Contest
-from tcinpaint.methods.local.core.working_image import over_channels
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.local.smooth import Smooth
 from tcinpaint.methods.texture.holes import WIDE, wide_holes

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from tcinpaint.errors import UsageError
+from tcinpaint.imaging.thin_plate import fill_smoothly
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, irls
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.gradients import BandGradients
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort, Problem
 from tcinpaint.solve.validation import HoldOut

@@ -6,6 +6,8 @@ from math import ceil
 import numpy as np
 
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.thin_plate import fill_smoothly
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local import patch_schedules as tuned
@@ -18,12 +20,11 @@ from tcinpaint.methods.local.core.schedule import (
     averaged,
     chain,
     in_grey,
+    smooth_start,
     within,
 )
 from tcinpaint.methods.local.core.staged import LocalSolver
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.patch_stages import MixtureStage
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly, smooth_start
 from tcinpaint.methods.local.spectral import across_holes
 from tcinpaint.solve.problem import Effort
 

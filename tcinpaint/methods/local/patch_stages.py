@@ -5,9 +5,9 @@ Lengths are in pixels. A ridge is IRLS's ε at the first and at the last outer i
 
 from dataclasses import dataclass
 
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.methods.local.core.patches import PatchExtractor
 from tcinpaint.methods.local.core.schedule import Moves, Stage, in_strips, irls
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.mixture import GaussianMixture
 from tcinpaint.methods.local.priors.nonlocal_groups import NonlocalGroups
 

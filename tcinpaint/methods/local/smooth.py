@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import UNORDERED, Array
-from tcinpaint.methods.local.core.schedule import Stage
+from tcinpaint.methods.local.core.schedule import Stage, smooth_start
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort, follow
-from tcinpaint.methods.local.core.working_image import WorkingImage
-from tcinpaint.methods.local.priors.thin_plate import smooth_start
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort, Problem
 from tcinpaint.solve.solver import Step

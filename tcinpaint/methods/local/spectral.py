@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.methods.local.core.patches import fitting_shape
 from tcinpaint.methods.local.core.schedule import (
     Stage,
     at_half_size,
     in_grey,
     irls,
+    smooth_start,
     within,
 )
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.spectra import Spectra
-from tcinpaint.methods.local.priors.thin_plate import smooth_start
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.algebra.unfolding import Unfolding, tucker_product
+from tcinpaint.imaging.thin_plate import ThinPlate
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import UNORDERED, Array, Kind, Layout
-from tcinpaint.methods.local.core.schedule import Stage, irls
+from tcinpaint.methods.local.core.schedule import Stage, irls, smooth_start
 from tcinpaint.methods.local.core.staged import by_effort
 from tcinpaint.methods.local.core.tiles import volume_tiling
-from tcinpaint.methods.local.core.working_image import WorkingImage
-from tcinpaint.methods.local.priors.thin_plate import ThinPlate, smooth_start
 from tcinpaint.methods.local.smooth import Smooth
 from tcinpaint.methods.measured.chen import LRTCTNN
 from tcinpaint.methods.measured.periodic import Periodic

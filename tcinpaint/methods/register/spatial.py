@@ -8,13 +8,12 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import kernel
-from tcinpaint.imaging.membrane import harmonic_fill
+from tcinpaint.imaging.membrane import harmonic_fill, stiffen
 from tcinpaint.layout import Array, Mask
 
 DETAIL = 21  # pixels. Detail is what a mean over a square of this side takes away.
 _DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)])
 _TENSOR = 13  # the side of the square over which the structure tensor is taken, in pixels
-_TENSION, _SWEEPS, _OVER_RELAXATION = 0.5, 10, 1.5  # of the thin plate
 
 # The error model, in square levels. It was fitted on 18 jobs with real footage.
 _EXTRAPOLATION = 3.5  # a few sweeps take the membrane only part of the way to the plate
@@ -40,7 +39,7 @@ def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array
     contrast = rim_contrast(grey, known).take(at)
 
     plate = colours.copy()
-    _stiffen(plate, gaps)
+    stiffen(plate, gaps)
     membrane, plate = (x.reshape(-1, channels).take(at, 0) for x in (colours, plate))
     plate = membrane + f32(_EXTRAPOLATION) * (plate - membrane)
 
@@ -126,24 +125,3 @@ def _draw(ends: Array, gaps: Mask, tensor: Array, lines: Array, doubt: Array) ->
             doubt[y, x] = np.sqrt(f32(len(_DIRECTIONS)) / total) if total else 0
             for c in range(channels):
                 lines[y, x, c] = lines[y, x, c] / total if total else ends[y, x, c]
-
-
-@kernel
-def _stiffen(colours: Array, gaps: Mask) -> None:
-    """Relax the gaps towards the minimum of ‖Δx‖² + tension ‖∇x‖²."""
-    height, width, channels = colours.shape
-    near, centre = f32(8 + _TENSION), f32(1 / (20 + 4 * _TENSION))
-    for _ in range(_SWEEPS):
-        for y in range(2, height - 2):
-            for x in range(2, width - 2):
-                if gaps[y, x]:
-                    for c in range(channels):
-                        sides = colours[y - 1, x, c] + colours[y + 1, x, c] + colours[y, x + 1, c]
-                        corners = colours[y - 1, x - 1, c] + colours[y - 1, x + 1, c]
-                        corners += colours[y + 1, x - 1, c] + colours[y + 1, x + 1, c]
-                        far = colours[y - 2, x, c] + colours[y + 2, x, c]
-                        far += colours[y, x + 2, c] + colours[y, x - 2, c]
-                        best = near * (sides + colours[y, x - 1, c]) - f32(2) * corners - far
-                        colours[y, x, c] += f32(_OVER_RELAXATION) * (
-                            best * centre - colours[y, x, c]
-                        )

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from tcinpaint.imaging.dilation import opening
+from tcinpaint.imaging.thin_plate import TAUT, fill_smoothly
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local.core.patches import PatchExtractor, fitting_shape
-from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, within
+from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, smooth_start, within
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly, smooth_start
 from tcinpaint.methods.texture.patchmatch import Matches
 from tcinpaint.solve.problem import Effort
 
@@ -76,7 +76,7 @@ def _synthesise(image: WorkingImage, iterations: int) -> Moves:
 def _paste(image: WorkingImage, votes: Array) -> None:
     """Take the votes in the gaps, plus a membrane that spans their error on the rim: no seam."""
     error = replace(image, x=(image.x - votes) * ~image.missing)
-    fill_smoothly(error, tension=100, chroma=1, cg_iterations=5)
+    fill_smoothly(error, TAUT, chroma=1, cg_iterations=5)
     np.add(votes, error.x, out=image.x, where=image.missing)
 
 
@@ -92,7 +92,7 @@ def _with_contrast(image: WorkingImage) -> WorkingImage:
         contrasts.append(_TEXTURE * ndimage.uniform_filter(steps * known, sides) / support)
     gaps = np.repeat(image.damaged[..., None], len(contrasts) + image.channels, -1)
     contrast = replace(image, x=np.stack(contrasts, -1), missing=gaps[..., image.channels :].copy())
-    fill_smoothly(contrast, tension=100, chroma=1, cg_iterations=8)
+    fill_smoothly(contrast, TAUT, chroma=1, cg_iterations=8)
     return replace(image, x=np.concatenate([image.x, contrast.x], -1), missing=gaps)
 
 

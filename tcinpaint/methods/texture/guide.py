@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from tcinpaint.imaging.thin_plate import membrane
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.local.core.schedule import chain
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.texture.chords import Carrier
-from tcinpaint.methods.texture.sampling import blurred, membrane, resized
+from tcinpaint.methods.texture.sampling import blurred, resized
 from tcinpaint.solve.problem import Effort
 from tcinpaint.solve.threads import Workers
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from tcinpaint.compiled import inlined, kernel
+from tcinpaint.imaging.penalties import batch_count
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import batch_count
 from tcinpaint.methods.local.core.patches import PatchExtractor
 
 _KNOWN = 4.0  # how much more a known pixel counts in a match than a filled one

@@ -12,8 +12,9 @@ import cv2
 import numpy as np
 
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.thin_plate import membrane
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.texture.sampling import blurred, membrane, resized
+from tcinpaint.methods.texture.sampling import blurred, resized
 from tcinpaint.solve.threads import Workers
 
 _CORE, _OVERLAP = 15, 9  # pixels of the small picture, from a piece's middle, and beyond that

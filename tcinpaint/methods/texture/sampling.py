@@ -3,12 +3,8 @@
 import cv2
 import numpy as np
 
-from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.working_image import WorkingImage
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
-from tcinpaint.solve.threads import Workers
+from tcinpaint.layout import Array
 
-_SMALL = 400**2  # pixels. In fewer, lines are thin, and leave halos unless the solve converges.
 _ROW = 1024  # points are read in rows, since OpenCV limits a map's sides
 
 
@@ -29,15 +25,3 @@ def read_at(picture: Array, xs: Array, ys: Array) -> Array:
         flat[: xs.size] = places.ravel()
     values = cv2.remap(picture, maps[0], maps[1], cv2.INTER_LINEAR)
     return values.reshape(-1, picture.shape[2])[: xs.size].reshape(*xs.shape, -1)
-
-
-def membrane(picture: Array, free: Mask, workers: Workers, tension: float = 100) -> Array:
-    """A new picture, in which the `free` pixels span the others as a soap film would, or with
-    little `tension` as a thin plate."""
-    gaps = np.repeat(free[..., None], picture.shape[2], 2)
-    image = WorkingImage(np.ascontiguousarray(picture * ~gaps, np.float32), gaps, workers)
-    if free.any() and not free.all():
-        fill_smoothly(
-            image, tension=tension, chroma=1, cg_iterations=5 if free.size > _SMALL else 25
-        )
-    return image.x

@@ -7,16 +7,17 @@ import numpy as np
 
 from tcinpaint.errors import UsageError
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.thin_plate import membrane
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Kind, Layout, Mask
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, within
 from tcinpaint.methods.local.core.staged import by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.texture.chords import Carrier, find_chords
 from tcinpaint.methods.texture.guide import LIGHT, guide_of
 from tcinpaint.methods.texture.holes import wide_holes
 from tcinpaint.methods.texture.pieces import choose_pieces, laid_out
-from tcinpaint.methods.texture.sampling import blurred, membrane, resized
+from tcinpaint.methods.texture.sampling import blurred, resized
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort
 from tcinpaint.solve.solver import Tiling

@@ -6,6 +6,8 @@ import numpy as np
 
 from tcinpaint.errors import UsageError
 from tcinpaint.imaging.dilation import opening
+from tcinpaint.imaging.thin_plate import ThinPlate
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.local.core.patches import PatchExtractor
@@ -16,13 +18,12 @@ from tcinpaint.methods.local.core.schedule import (
     Stage,
     in_grey,
     irls,
+    smooth_start,
     within,
 )
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 from tcinpaint.methods.local.patch_stages import MixtureStage, Ridge
 from tcinpaint.methods.local.priors.mixture import GaussianMixture
-from tcinpaint.methods.local.priors.thin_plate import ThinPlate, smooth_start
 from tcinpaint.methods.video.motion import carry_along, estimate_motion, lost_frames
 from tcinpaint.methods.video.temporal import TemporalTerm
 from tcinpaint.solve.problem import Effort, Problem

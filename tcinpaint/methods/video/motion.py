@@ -10,10 +10,10 @@ from tcinpaint.imaging.camera import FLOW_ERROR, dense_camera_motion
 from tcinpaint.imaging.cuts import is_cut_between
 from tcinpaint.imaging.dilation import dilate, opening
 from tcinpaint.imaging.optical_flow import dense_flow
+from tcinpaint.imaging.thin_plate import fill_smoothly
 from tcinpaint.imaging.warping import pixel_grid, warp
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
 
 _CELL = 4  # pixels between the samples that stand for a flow field
 _NOWHERE = 1e4  # the motion across a scene cut: out of the frame

@@ -10,9 +10,9 @@ import numpy as np
 
 from tcinpaint.compiled import inlined, kernel
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.penalties import Penalty, add_batches, batch_count
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import Penalty, add_batches, batch_count
-from tcinpaint.methods.local.core.working_image import WorkingImage
 
 
 @dataclass(frozen=True)

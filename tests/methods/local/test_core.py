@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tcinpaint.imaging.dilation import dilate, opening
-from tcinpaint.methods.local.core.conjugate_gradients import minimise
+from tcinpaint.imaging.penalties import minimise
+from tcinpaint.imaging.thin_plate import ThinPlate, colour_mix
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.methods.local.core.patches import PatchExtractor
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.gradients import BandGradients
 from tcinpaint.methods.local.priors.groups import whiten
 from tcinpaint.methods.local.priors.mixture import GaussianMixture
 from tcinpaint.methods.local.priors.nonlocal_groups import NonlocalGroups
 from tcinpaint.methods.local.priors.spectra import Spectra
-from tcinpaint.methods.local.priors.thin_plate import ThinPlate, colour_mix
 from tcinpaint.methods.video.temporal import TemporalTerm
 from tcinpaint.solve.threads import Workers
 

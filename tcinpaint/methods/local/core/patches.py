@@ -6,8 +6,8 @@ from math import prod
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 
 # Irrational steps, one for each axis, spread successive shifts of a lattice evenly over its cell.
 _STEPS = (0.7549, 0.5698, 0.4142)

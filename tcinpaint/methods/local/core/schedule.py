@@ -3,14 +3,15 @@
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.penalties import Penalty, minimise
+from tcinpaint.imaging.thin_plate import fill_smoothly
+from tcinpaint.imaging.working_image import WorkingImage, over_channels
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.local.core.conjugate_gradients import Penalty, minimise
-from tcinpaint.methods.local.core.working_image import WorkingImage, over_channels
 
 STRIP_BYTES = 48e6  # the most that the patch groups of one strip may take
 
@@ -56,6 +57,13 @@ def irls(
             yield minimise(image, list(parts), cg_iterations)
 
     return FunctionStage(iterations, run)
+
+
+def smooth_start(**settings: Any) -> Stage:
+    def run(image: WorkingImage) -> Moves:
+        yield fill_smoothly(image, **settings)
+
+    return FunctionStage(1, run)
 
 
 def chain(stages: Sequence[Stage]) -> Stage:

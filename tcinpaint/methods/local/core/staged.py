@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Kind, Layout
 from tcinpaint.methods.local.core import tiles
 from tcinpaint.methods.local.core.schedule import STRIP_BYTES, Stage, chain
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.solve.problem import Effort, Problem
 from tcinpaint.solve.solver import Solver, Step, Tiling
 

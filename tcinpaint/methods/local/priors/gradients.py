@@ -7,8 +7,8 @@ differences across the bands: their log-det rank, reweighted.
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _OWN = 0.5  # the weight of the spectra's own rank, which tells noise from what neighbours share
 _SAMPLE = 40_000  # pixels that the covariances are learnt from, at most

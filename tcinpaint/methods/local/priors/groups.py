@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.penalties import add_batches
+from tcinpaint.imaging.thin_plate import colour_mix
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import add_batches
 from tcinpaint.methods.local.core.patches import PatchExtractor, centre, gather, scatter
-from tcinpaint.methods.local.priors.thin_plate import colour_mix
 
 _AT_ONCE = 128  # patches in one matrix product: enough for BLAS, and few enough for the cache
 

@@ -5,8 +5,8 @@ The Gaussians (classes) pool patches from the whole image, so they can be learnt
 
 import numpy as np
 
+from tcinpaint.imaging.penalties import batch_count
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import batch_count
 from tcinpaint.methods.local.core.patches import PatchExtractor
 from tcinpaint.methods.local.priors.groups import Batch, PatchGroups, invert, noise_shape, whiten
 

@@ -7,8 +7,8 @@ they repeat the faults of a poor start. They come second.
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.penalties import batch_count
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import batch_count
 from tcinpaint.methods.local.core.patches import PatchExtractor, centre, gather
 from tcinpaint.methods.local.priors.groups import Batch, PatchGroups, invert, noise_shape
 

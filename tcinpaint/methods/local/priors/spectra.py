@@ -14,9 +14,9 @@ import scipy  # its `fft` loads on first use, which most fills never come to
 
 from tcinpaint.compiled import kernel
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.penalties import add_batches, batch_count
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import add_batches, batch_count
-from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _AT_ONCE = 2**16  # entries transformed at once, to stay in cache
 

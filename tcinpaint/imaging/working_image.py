@@ -1,4 +1,4 @@
-"""The array that local methods work on, and where in it the gaps lie."""
+"""The array that the thin plate and the local methods work on, and where in it the gaps lie."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

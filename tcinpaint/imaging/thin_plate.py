@@ -1,19 +1,26 @@
-"""The thin-plate penalty, and the coarse-to-fine fill that every local method starts from."""
+"""The smoothest fill of gaps in any number of dimensions, by conjugate gradients on a pyramid.
 
-from typing import Any
+    minimise ‖Lx‖² + tension ‖∇x‖²   over the gaps, with L the grid's Laplacian
+
+With little tension this is a thin plate, and with much a membrane. Lengths are in pixels, and the
+values may have any unit.
+"""
 
 import numpy as np
 
 from tcinpaint.compiled import kernel
 from tcinpaint.imaging.dilation import dilate
-from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import minimise
-from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage
-from tcinpaint.methods.local.core.working_image import WorkingImage, runs_of
+from tcinpaint.imaging.penalties import minimise
+from tcinpaint.imaging.working_image import WorkingImage, runs_of
+from tcinpaint.layout import Array, Mask
+from tcinpaint.solve.threads import Workers
+
+TAUT = 100.0  # the tension at which the plate is as good as a membrane
+_SMALL = 400**2  # pixels. In fewer, lines are thin, and leave halos unless the solve converges.
 
 
 class ThinPlate:
-    """|Lx|² + tension |∇x|², with L the grid's Laplacian, weighted across channels by `mix`."""
+    """The penalty, weighted across channels by `mix` (channel, channel)."""
 
     def __init__(
         self, image: WorkingImage, mix: Array, tension: float = 0.3, time_weight: float = 1.0
@@ -52,13 +59,6 @@ def colour_mix(channels: int, chroma: float = 8.0) -> Array:
     return chroma * np.eye(channels) - (chroma - 1) / channels
 
 
-def smooth_start(**settings: Any) -> Stage:
-    def run(image: WorkingImage) -> Moves:
-        yield fill_smoothly(image, **settings)
-
-    return FunctionStage(1, run)
-
-
 def fill_smoothly(
     image: WorkingImage,
     tension: float = 0.3,
@@ -78,6 +78,15 @@ def fill_smoothly(
     mix = colour_mix(image.channels, 1 if image.whole_pixels else chroma)
     plate = ThinPlate(image, mix, tension, time_weight)
     return minimise(image, [plate], cg_iterations)
+
+
+def membrane(picture: Array, gaps: Mask, workers: Workers, tension: float = TAUT) -> Array:
+    """A float32 copy of `picture` (height, width, channel), with `gaps` (height, width) filled."""
+    missing = np.repeat(gaps[..., None], picture.shape[2], 2)
+    image = WorkingImage(np.ascontiguousarray(picture * ~missing, np.float32), missing, workers)
+    if not gaps.all():
+        fill_smoothly(image, tension, chroma=1, cg_iterations=5 if gaps.size > _SMALL else 25)
+    return image.x
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Conjugate gradients on the missing entries, for any sum of quadratic penalties."""
+"""Sums of quadratic penalties on an image, lowered over its gaps by conjugate gradients."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -7,8 +7,8 @@ import numpy as np
 
 from tcinpaint.algebra.conjugate_gradients import conjugate_gradients
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.working_image import WorkingImage
 
 _ENOUGH = 1e-4  # of the squared residual; small gaps get there in a few steps
 
