@@ -1,9 +1,9 @@
 """A mark's opacity and colour, from many pictures that have it in the same place.
 
 Each picture is J = k I + m, where k = 1 − α and m = α W belong to the mark. Over many pictures, two
-neighbouring pixels of I have the same spread and the same middle. So between neighbours
+neighbouring pixels of I have the same standard deviation σ and robust mean μ. So between neighbours
 
-    ∇ log k = ∇ log spread(J)      and      ∇ (m / k) = middle(∇ (J / k))
+    ∇ log k = ∇ log σ(J)      and      ∇ (m / k) = μ(∇ (J / k))
 
 at the mark's edges, and both gradients are zero elsewhere. Each is integrated by least squares.
 """
@@ -42,15 +42,15 @@ _ROUNDS = 3  # of reweighting
 class Matte:
     kept: Array  # (height, width): k
     added: Array  # (height, width, channel): m, in levels
-    opaque: Mask  # what has to be filled instead
+    opaque: Mask  # (height, width): what has to be filled instead
     corner: tuple[int, int] = (0, 0)
 
 
 def estimate_matte(pictures: Array, edges: Mask) -> Matte:
-    """`pictures` is (count, height, width, channel), in bytes."""
+    """`pictures` is (count, height, width, channel), in bytes, and `edges` (height, width)."""
     band = morphology.grown(_sharpest(pictures, morphology.grown(edges, _GAP), edges), 1)
     links, pairs = _links(pictures, band)
-    change = _integrated([_middle(second - first) for first, second in pairs], links, band)
+    change = _integrated([_robust_mean(second - first) for first, second in pairs], links, band)
     log_kept = _integrated([_log_ratio(*pair)[0][:, None] for pair in pairs], links, band)
     ground = _ground(change, log_kept, band)
 
@@ -59,7 +59,7 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
 
     def added_for(kept: Array) -> Array:
         steps = [
-            _middle(second / kept[y + 1 - axis, x + axis, None] - first / kept[y, x, None])
+            _robust_mean(second / kept[y + 1 - axis, x + axis, None] - first / kept[y, x, None])
             for axis, ((first, second), (y, x)) in enumerate(zip(pairs, links, strict=True))
         ]
         return _grounded(_integrated(steps, links, band), ground) * kept[..., None]
@@ -97,9 +97,9 @@ def _sharpest(pictures: Array, zone: Mask, edges: Mask) -> Mask:
 
 
 def _through_colour(first: Array, second: Array, colour: Array) -> Array:
-    """A mark of colour W scales every picture's distance from W, which is far surer than a spread.
+    """A mark of colour W scales every picture's distance from W, which is far surer than σ.
 
-    A link that doesn't fit that, as on an outline of another colour, keeps the ratio of spreads.
+    A link that doesn't fit that, as on an outline of another colour, keeps the ratio of σ.
     """
     (free, free_miss), (tied, tied_miss) = (
         _log_ratio(first, second),
@@ -131,9 +131,9 @@ def _links(
 
 
 def _log_ratio(first: Array, second: Array, centre: Array | None = None) -> tuple[Array, Array]:
-    """The log of the ratio of spreads at the two ends of links, and how far the pictures miss it.
+    """The log of the ratio of σ at the two ends of links, and how far the pictures miss it.
 
-    The ends are (picture, link, channel). A spread is about the `centre`, or else about the mean.
+    The ends are (picture, link, channel). σ is taken about the `centre`, or else about the mean.
     A picture with an edge of its own at a link counts for less.
     """
     weights = np.ones(first.shape[:2], np.float32)
@@ -143,19 +143,21 @@ def _log_ratio(first: Array, second: Array, centre: Array | None = None) -> tupl
             x - (np.einsum("nl,nlc->lc", weights, x) if centre is None else centre)
             for x in (first, second)
         )
-        spreads = [np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] + _NOISE for x in (a, b)]
-        ratio = np.sqrt(spreads[1] / spreads[0])
+        variances = [
+            np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] + _NOISE for x in (a, b)
+        ]
+        ratio = np.sqrt(variances[1] / variances[0])
         weights = _weights(b - ratio[:, None] * a)
     return np.log(ratio), 1 / weights.mean(0)
 
 
-def _middle(steps: Array) -> Array:
+def _robust_mean(steps: Array) -> Array:
     """The robust mean over the pictures of (picture, link, channel)."""
-    middle = steps.mean(0)
+    mean = steps.mean(0)
     for _ in range(_ROUNDS + 1):
-        weights = _weights(steps - middle)
-        middle = np.einsum("nl,nlc->lc", weights, steps) / weights.sum(0)[:, None]
-    return middle
+        weights = _weights(steps - mean)
+        mean = np.einsum("nl,nlc->lc", weights, steps) / weights.sum(0)[:, None]
+    return mean
 
 
 def _weights(misses: Array) -> Array:

@@ -14,7 +14,7 @@ _ENOUGH = 1e-4  # of the squared residual; small gaps get there in a few steps
 
 
 class Penalty(Protocol):
-    """xᵀQx for a positive semi-definite Q. Arrays are flat, and only the gaps' entries matter."""
+    """xᵀQx for a positive semi-definite Q. Arrays are flat float32; only the gaps matter."""
 
     def add_product(self, v: Array, out: Array) -> None:
         """out += Q v"""

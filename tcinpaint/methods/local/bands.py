@@ -122,10 +122,10 @@ def _start(image: WorkingImage) -> Array:
     x -= means
     x *= known
     variances = of_each_band(np.square(x))
-    spreads = np.sqrt(variances + 1e-4 * variances.mean() + 1e-20)
-    x, missing = (np.moveaxis(a, -1, 0)[..., None] for a in (image.x / spreads, image.missing))
+    stds = np.sqrt(variances + 1e-4 * variances.mean() + 1e-20)
+    x, missing = (np.moveaxis(a, -1, 0)[..., None] for a in (image.x / stds, image.missing))
     # Like frames, bands are never averaged together.
     stack = WorkingImage(x.copy(), missing.copy(), image.workers, timed=True)
     fill_smoothly(stack, tension=1, time_weight=2, cg_iterations=10)
-    np.multiply(np.moveaxis(stack.x[..., 0], 0, -1), spreads, out=image.x, where=image.missing)
+    np.multiply(np.moveaxis(stack.x[..., 0], 0, -1), stds, out=image.x, where=image.missing)
     return means

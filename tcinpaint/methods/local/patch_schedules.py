@@ -6,7 +6,7 @@ a poor start. Non-local groups fit detail but copy the start's faults, so they r
 lower ridge.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tcinpaint.methods.local.patch_stages import MixtureStage, NonlocalStage
 
@@ -18,24 +18,17 @@ class PatchSchedule:
     colour: NonlocalStage | None = None  # last, where the others worked on brightness alone
 
 
+_GROUPS = NonlocalStage(
+    size=7, stride=6, search_radius=16, group_size=64, iterations=5, ridge=(0.005, 0.0007)
+)
+_COLOUR = NonlocalStage(
+    size=4, stride=4, search_radius=8, group_size=48, iterations=2, ridge=(0.002, 0.002)
+)
 # Where whole pixels are missing.
 FOR_PIXELS = {
     "fast": PatchSchedule((MixtureStage(size=8, stride=3, iterations=4, ridge=(0.03, 0.002)),)),
     "normal": PatchSchedule(
-        (MixtureStage(size=8, stride=3, iterations=8, ridge=(0.03, 0.001)),),
-        (
-            NonlocalStage(
-                size=7,
-                stride=6,
-                search_radius=16,
-                group_size=64,
-                iterations=5,
-                ridge=(0.005, 0.0007),
-            ),
-        ),
-        NonlocalStage(
-            size=4, stride=4, search_radius=8, group_size=48, iterations=2, ridge=(0.002, 0.002)
-        ),
+        (MixtureStage(size=8, stride=3, iterations=8, ridge=(0.03, 0.001)),), (_GROUPS,), _COLOUR
     ),
     "best": PatchSchedule(
         (
@@ -69,21 +62,10 @@ FOR_PIXELS = {
 # With more than this share of the pixels damaged, a non-local iteration costs more and gains less.
 DENSE_DAMAGE = 0.3
 FOR_DENSE_PIXELS = FOR_PIXELS | {
-    "normal": PatchSchedule(
-        FOR_PIXELS["normal"].mixtures,
-        (
-            NonlocalStage(
-                size=7,
-                stride=6,
-                search_radius=16,
-                group_size=64,
-                iterations=3,
-                ridge=(0.005, 0.0007),
-            ),
-        ),
-        NonlocalStage(
-            size=4, stride=4, search_radius=8, group_size=48, iterations=1, ridge=(0.002, 0.002)
-        ),
+    "normal": replace(
+        FOR_PIXELS["normal"],
+        groups=(replace(_GROUPS, iterations=3),),
+        colour=replace(_COLOUR, iterations=1),
     ),
 }
 # Where each colour has gaps of its own, there is much to learn from the others.

@@ -1,4 +1,4 @@
-"""Rivals that are Liu's solvers on another choice of unfoldings."""
+"""Baselines that are Liu's solvers on another choice of unfoldings."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -69,15 +69,15 @@ class Kriging(Periodic):
         x, known = problem.known(np.float32), ~problem.missing
         x = np.sign(x) * np.sqrt(np.abs(x)) if self.root else x
         if (axis := unit_axis(problem, problem.axes)) is None:
-            means, spreads = (
+            means, stds = (
                 each.item() for each in moments(x.reshape(1, -1), known.reshape(1, -1), 0)
             )
         else:
-            means, spreads = moments(x, known, axis)
-        x = _start(replace(problem, data=((x - means) / spreads * known).astype(np.float32)))
+            means, stds = moments(x, known, axis)
+        x = _start(replace(problem, data=((x - means) / stds * known).astype(np.float32)))
 
         def estimate() -> Array:
-            mean = sum(recent) / len(recent) * spreads + means
+            mean = sum(recent) / len(recent) * stds + means
             return np.asarray(mean * np.abs(mean) if self.root else mean)
 
         rounds, steps = by_effort(problem.effort, (6, 8), (8, 10), (20, 20))

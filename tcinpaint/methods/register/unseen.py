@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.compiled import kernel
+from tcinpaint.imaging.morphology import box_around
 from tcinpaint.layout import Array
 from tcinpaint.methods.register.footage import Footage
 from tcinpaint.methods.register.lattice import (
@@ -78,11 +79,7 @@ def _key_detail(footage: Footage, gaps: list[Filled], problem: Problem) -> Array
     for gap in gaps:
         picture[gap.rows, gap.columns], hole[gap.rows, gap.columns] = gap.colours, gap.unseen
     grey = picture @ np.full(picture.shape[2], 1 / picture.shape[2], np.float32)
-    left, top, across, down = cv2.boundingRect(hole.view(np.uint8))
-    margin = _CONTEXT * footage.cell
-    box = np.s_[
-        max(top - margin, 0) : top + down + margin, max(left - margin, 0) : left + across + margin
-    ]
+    box = box_around(hole, _CONTEXT * footage.cell)
     if not hole[box].all():
         still = Problem(grey[box], hole[box], "photo", problem.tol, workers=problem.workers)
         grey[box] = solve(Exemplar(rounds=_ROUNDS[problem.effort]), still).filled

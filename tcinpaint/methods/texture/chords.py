@@ -99,8 +99,8 @@ def _keep_to_one_partner(volume: Array, hole: Mask, angles: Array, workers: Work
         score, coherence, back, on = volume[:, index]
         cos, sin = np.float32(np.cos(angles[index])), np.float32(np.sin(angles[index]))
         ends = np.array([-back, on])
-        rivals = read_at(best[..., None], xs + ends * cos, ys + ends * sin)[..., 0]
-        share = np.minimum(score / (rivals.max(0) + 1e-30), 1)
+        best_at_ends = read_at(best[..., None], xs + ends * cos, ys + ends * sin)[..., 0]
+        share = np.minimum(score / (best_at_ends.max(0) + 1e-30), 1)
         score *= share**2
         coherence *= ((share - _PARTNER[0]) / (_PARTNER[1] - _PARTNER[0])).clip(0, 1)
 

@@ -10,7 +10,7 @@ _THIN = 2  # and of one that doesn't fit in a scratch
 
 
 def may_have_holes(gaps: Mask) -> bool:
-    """A quick test that loads no library. A hole has whole blocks in it."""
+    """A quick test of gaps (height, width) that loads no library. A hole has whole blocks in it."""
     rows, columns = (side // WIDE for side in gaps.shape)
     blocks = gaps[: rows * WIDE, : columns * WIDE].reshape(rows, WIDE, columns, WIDE)
     return bool(blocks.all((1, 3)).any())

@@ -79,15 +79,10 @@ def choose_pieces(features: Array, hole: Mask, known: Mask, seed: int) -> Iterat
         )
         settled = weights[box] >= weights[box].max().clip(max=_LAID)
         mismatch = np.median(np.square(canvas[box] - features[source]).sum(2)[settled])
-        spread = (
-            np.median(np.square(canvas[box] - blurred(canvas[box], 1.5)).sum(2)[settled]) + 1e-9
-        )
-        trust = float(np.interp(-mismatch / spread, np.negative(_REPEATS), (0, 1)))
-        canvas[box][part], weights[box][part], todo[box][part] = (
-            features[source][part],
-            _LAID,
-            False,
-        )
+        variance = np.median(np.square(canvas[box] - blurred(canvas[box], 1.5)).sum(2)[settled])
+        trust = float(np.interp(-mismatch / (variance + 1e-9), np.negative(_REPEATS), (0, 1)))
+        canvas[box][part] = features[source][part]
+        weights[box][part], todo[box][part] = _LAID, False
         wear[source] += part * detail[source]
         yield Piece(box, part, (int(found[0]) - corner[0], int(found[1]) - corner[1]), trust)
 
@@ -137,7 +132,7 @@ def laid_out(
         )
         seam = settled[box] & ~part & dilate(part, 2)
         if seam.any():
-            new = new + _spread(canvas[box] - new, seam, scale, workers)
+            new = new + _interpolated(canvas[box] - new, seam, scale, workers)
         canvas[box][part], settled[box][part] = new[part], True
     return canvas
 
@@ -163,7 +158,7 @@ def _aligned(
     return area[top : top + len(old), left : left + old.shape[1]]
 
 
-def _spread(difference: Array, seam: Mask, scale: int, workers: Workers) -> Array:
+def _interpolated(difference: Array, seam: Mask, scale: int, workers: Workers) -> Array:
     """A membrane through the difference on the seam. It is smooth, so a small size will do."""
     size = tuple(max(side // max(scale // 2, 1), 1) for side in seam.shape)
     share = resized(seam[..., None], size)

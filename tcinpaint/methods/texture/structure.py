@@ -7,6 +7,7 @@ import numpy as np
 
 from tcinpaint.errors import UsageError
 from tcinpaint.imaging.dilation import dilate
+from tcinpaint.imaging.morphology import box_around
 from tcinpaint.imaging.thin_plate import membrane
 from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Kind, Layout, Mask
@@ -78,11 +79,7 @@ class Structure(Patch):
 def _fill(image: WorkingImage, hole: Mask, effort: Effort, seed: int) -> None:
     side = by_effort(effort, 60, 110, 150)  # of the hole, in the small picture
     scale = max(round(np.count_nonzero(hole) ** 0.5 / side), 1)
-    left, top, width, height = cv2.boundingRect(hole.view(np.uint8))
-    reach = _CONTEXT * scale * side // 110
-    box = np.s_[
-        max(top - reach, 0) : top + height + reach, max(left - reach, 0) : left + width + reach
-    ]
+    box = box_around(hole, _CONTEXT * scale * side // 110)
     size = hole[box].shape
     ends = [(0, -length % scale) for length in size]  # so that the scale divides its sides
     picture = np.pad(image.x[box], [*ends, (0, 0)], "edge")
@@ -176,8 +173,7 @@ def _belonging(detail: Array, small: Array, known: Mask, grain: Array, workers: 
 
 def _joined(picture: Array, fill: Array, unknown: Mask, wider: Mask, workers: Workers) -> Array:
     """The fill, plus a membrane through its error on the rim, so that the lighting runs through."""
-    left, top, width, height = cv2.boundingRect(wider.view(np.uint8))
-    box = np.s_[top : top + height, left : left + width]
+    box = box_around(wider)
     fill[box] += membrane(picture[box] - fill[box], unknown[box] | ~wider[box], workers)
     # A mark that the fill doesn't continue would still end in a step, so the rim is bridged.
     whole = np.where(unknown[box][..., None], fill[box], picture[box])

@@ -28,7 +28,8 @@ class _Links:
 
 class TemporalTerm:
     def __init__(self, image: WorkingImage, motion: Array, strength: Array | float = 1.0) -> None:
-        """`strength` is one number, or one for each pixel."""
+        """`motion` is (on or back, pair of frames, height, width, yx), in pixels. `strength` is one
+        number, or one for each pixel."""
         self.image = image
         self.strength = np.broadcast_to(np.float32(strength), image.grid).reshape(-1)
         frames, height, width = image.grid

@@ -43,8 +43,8 @@ class BandGradients:
         parts = np.array_split(sample, min(4, len(sample)))
         shared, own = np.sum(self.workers.map(moments, parts), 0, float) / len(sample)
         # Quiet bands get less of the ridge than lively ones, but not so little as to rule.
-        spread = np.sqrt(np.diag(shared) + 1e-3 * np.diag(shared).mean() + 1e-12)
-        noise = np.diag(ridge * spread * np.mean(spread**2) / spread.mean())
+        std = np.sqrt(np.diag(shared) + 1e-3 * np.diag(shared).mean() + 1e-12)
+        noise = np.diag(ridge * std * np.mean(std**2) / std.mean())
         factor = np.linalg.inv(np.linalg.cholesky(shared + noise))
         precisions = [factor.T @ factor, _OWN * np.linalg.inv(own + noise)]
         self.precisions = np.concatenate(precisions).astype(np.float32)

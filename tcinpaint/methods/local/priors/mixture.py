@@ -80,9 +80,9 @@ class GaussianMixture:
             trust = 1 - 0.9 * extractor.lost(members) / extractor.pixels
             patches = extractor.patches(members)
             patches *= np.sqrt(trust / trust.sum()).astype(np.float32)[:, None]
-            spread = patches.T @ patches
-            spread += _MIRROR * (spread[mirrored][:, mirrored] - spread)
-            return spread + np.float32(ridge) * self.noise
+            moments = patches.T @ patches
+            moments += _MIRROR * (moments[mirrored][:, mirrored] - moments)
+            return moments + np.float32(ridge) * self.noise
 
         names = np.unique(labels)
         self.covariances = np.array(extractor.image.workers.map(covariance, names))

@@ -34,8 +34,8 @@ class ADMCON(WeightedModes):
     )
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
-        known, spread = Known(problem), float(problem.observed()[1].std()) or 1.0
-        share = self.threshold * spread / size_of(known.x)
+        known, std = Known(problem), float(problem.observed()[1].std()) or 1.0
+        share = self.threshold * std / size_of(known.x)
         return admm(known, self.terms(problem), share, 1.0, lambda *_: 1.0)
 
 
