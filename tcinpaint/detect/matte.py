@@ -101,10 +101,8 @@ def _through_colour(first: Array, second: Array, colour: Array) -> Array:
 
     A link that doesn't fit that, as on an outline of another colour, keeps the ratio of σ.
     """
-    (free, free_miss), (tied, tied_miss) = (
-        _log_ratio(first, second),
-        _log_ratio(first, second, colour),
-    )
+    free, free_miss = _log_ratio(first, second)
+    tied, tied_miss = _log_ratio(first, second, colour)
     return np.where(tied_miss < _FITS * free_miss + _NOISE, tied, free)
 
 
@@ -143,10 +141,8 @@ def _log_ratio(first: Array, second: Array, centre: Array | None = None) -> tupl
             x - (np.einsum("nl,nlc->lc", weights, x) if centre is None else centre)
             for x in (first, second)
         )
-        variances = [
-            np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] + _NOISE for x in (a, b)
-        ]
-        ratio = np.sqrt(variances[1] / variances[0])
+        var_a, var_b = (np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] for x in (a, b))
+        ratio = np.sqrt((var_b + _NOISE) / (var_a + _NOISE))
         weights = _weights(b - ratio[:, None] * a)
     return np.log(ratio), 1 / weights.mean(0)
 

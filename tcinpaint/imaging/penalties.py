@@ -1,5 +1,6 @@
 """Sums of quadratic penalties on an image, lowered over its gaps by conjugate gradients."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -64,30 +65,36 @@ def batch_count(work: int, least: int) -> int:
     return 1 << min(max(int(work) // least, 1).bit_length() - 1, 3)
 
 
-def add_batches(
-    image: WorkingImage, run: Callable[[Any], tuple[int, Array]], batches: Sequence[Any], out: Array
-) -> None:
-    """Each batch's thread adds into a buffer of its own, which `run` returns with its place."""
-    for first, part in image.workers.map(run, batches):
-        out[first : first + len(part)] += part
+class BatchedPenalty(ABC):
+    """Each batch's thread adds into a buffer of its own, so threads change nothing."""
+
+    image: WorkingImage
+    batches: Sequence[Any]
+
+    @abstractmethod
+    def part(self, batch: Any, v: Array) -> tuple[int, Array]:
+        """The flat entry at which a batch starts, and its Q v; with an empty v, its diagonal."""
+
+    def add_product(self, v: Array, out: Array) -> None:
+        for first, part in self.image.workers.map(lambda batch: self.part(batch, v), self.batches):
+            out[first : first + len(part)] += part
+
+    def add_diagonal(self, out: Array) -> None:
+        self.add_product(out[:0], out)
 
 
 @kernel
 def _begin(runs: Array, missing: Array, product: Array, scale: Array, residual: Array) -> float:
     """Turn the diagonal into a preconditioner, whose zeros hold the known entries still."""
-    size = 0.0
+    rho = 0.0
     for first, end in runs:
-        free, q, s, r = (
-            missing[first:end],
-            product[first:end],
-            scale[first:end],
-            residual[first:end],
-        )
+        free, q = missing[first:end], product[first:end]
+        s, r = scale[first:end], residual[first:end]
         for i in range(len(r)):
             s[i] = np.float32(free[i] & (s[i] > 0)) / max(s[i], np.float32(1e-20))
             r[i] = -q[i]
-            size += r[i] * s[i] * r[i]
-    return size
+            rho += r[i] * s[i] * r[i]
+    return rho
 
 
 @kernel
@@ -116,20 +123,20 @@ def _dot(runs: Array, left: Array, right: Array) -> float:
 @kernel
 def _advance(
     runs: Array,
-    step: float,
+    alpha: float,
     direction: Array,
     product: Array,
     scale: Array,
     x: Array,
     residual: Array,
 ) -> float:
-    size = 0.0
+    rho = 0.0
     for first, end in runs:
         d, q, s = direction[first:end], product[first:end], scale[first:end]
         here, r, part = x[first:end], residual[first:end], np.float32(0)
         for i in range(len(r)):
-            here[i] += step * d[i]
-            r[i] -= step * q[i]
+            here[i] += alpha * d[i]
+            r[i] -= alpha * q[i]
             part += r[i] * s[i] * r[i]
-        size += float(part)
-    return size
+        rho += float(part)
+    return rho

@@ -19,10 +19,10 @@ class PatchSchedule:
 
 
 _GROUPS = NonlocalStage(
-    size=7, stride=6, search_radius=16, group_size=64, iterations=5, ridge=(0.005, 0.0007)
+    size=7, stride=6, radius=16, group_size=64, iterations=5, ridge=(0.005, 0.0007)
 )
 _COLOUR = NonlocalStage(
-    size=4, stride=4, search_radius=8, group_size=48, iterations=2, ridge=(0.002, 0.002)
+    size=4, stride=4, radius=8, group_size=48, iterations=2, ridge=(0.002, 0.002)
 )
 # Where whole pixels are missing.
 FOR_PIXELS = {
@@ -38,24 +38,14 @@ FOR_PIXELS = {
         ),
         (
             NonlocalStage(
-                size=9,
-                stride=6,
-                search_radius=32,
-                group_size=100,
-                iterations=4,
-                ridge=(0.004, 0.001),
+                size=9, stride=6, radius=32, group_size=100, iterations=4, ridge=(0.004, 0.001)
             ),
             NonlocalStage(
-                size=6,
-                stride=4,
-                search_radius=20,
-                group_size=48,
-                iterations=4,
-                ridge=(0.002, 0.0005),
+                size=6, stride=4, radius=20, group_size=48, iterations=4, ridge=(0.002, 0.0005)
             ),
         ),
         NonlocalStage(
-            size=5, stride=4, search_radius=12, group_size=80, iterations=3, ridge=(0.002, 0.001)
+            size=5, stride=4, radius=12, group_size=80, iterations=3, ridge=(0.002, 0.001)
         ),
     ),
 }
@@ -86,20 +76,10 @@ FOR_ENTRIES = {
         ),
         (
             NonlocalStage(
-                size=6,
-                stride=5,
-                search_radius=16,
-                group_size=120,
-                iterations=3,
-                ridge=(0.001, 0.0003),
+                size=6, stride=5, radius=16, group_size=120, iterations=3, ridge=(0.001, 0.0003)
             ),
             NonlocalStage(
-                size=5,
-                stride=4,
-                search_radius=16,
-                group_size=90,
-                iterations=4,
-                ridge=(0.0005, 0.0002),
+                size=5, stride=4, radius=16, group_size=90, iterations=4, ridge=(0.0005, 0.0002)
             ),
         ),
     ),
@@ -111,15 +91,9 @@ HOLE_SIZES = {"fast": [(32, 10)], "normal": [(32, 10)], "best": [(24, 8), (32, 1
 HOLE_TENSION = 2  # of the thin plate that they start from
 HOLE_MIXTURE = MixtureStage(size=10, stride=2, iterations=4, ridge=(0.05, 0.01), cg_iterations=10)
 HOLE_GROUPS = NonlocalStage(
-    size=10,
-    stride=4,
-    search_radius=24,
-    group_size=100,
-    iterations=3,
-    ridge=(0.02, 0.005),
-    penalised=20,
+    size=10, stride=4, radius=24, group_size=100, iterations=3, ridge=(0.02, 0.005), penalised=20
 )
 HOLE_GROUP_ITERATIONS = {"fast": 1, "normal": 3, "best": 4}
 HOLE_COLOUR = NonlocalStage(
-    size=5, stride=3, search_radius=16, group_size=80, iterations=2, ridge=(0.01, 0.003)
+    size=5, stride=3, radius=16, group_size=80, iterations=2, ridge=(0.01, 0.003)
 )

@@ -35,7 +35,7 @@ class NonlocalStage:
 
     size: int
     stride: int
-    search_radius: int
+    radius: int  # of the search for similar patches
     group_size: int  # the patches that a group learns from
     iterations: int
     ridge: Ridge
@@ -45,9 +45,9 @@ class NonlocalStage:
     def run(self, image: WorkingImage) -> Moves:
         stage: Stage = irls(self._priors, self.iterations, self.cg_iterations, self.ridge)
         matrix = 4 * (self.size**2 * image.channels) ** 2  # bytes, for each group
-        return in_strips(stage, matrix / self.stride**2, self.search_radius + self.size).run(image)
+        return in_strips(stage, matrix / self.stride**2, self.radius + self.size).run(image)
 
     def _priors(self, strip: WorkingImage) -> list[NonlocalGroups]:
-        shape, strides, reach = ((n, n) for n in (self.size, self.stride, self.search_radius))
+        shape, strides, reach = ((n, n) for n in (self.size, self.stride, self.radius))
         extractor = PatchExtractor(strip, shape)
         return [NonlocalGroups(extractor, strides, reach, self.group_size, self.penalised)]

@@ -1,1 +1,1 @@
-"""Global models, in which the whole array is of low rank: the papers' methods and their baselines."""
+"""Global models, in which the whole array is of low rank: the papers' methods and baselines."""

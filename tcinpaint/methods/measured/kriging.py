@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
+import scipy  # its `fft` loads on first use
 
 from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.algebra.unfolding import Unfolding, tucker_product
@@ -69,9 +70,7 @@ class Kriging(Periodic):
         x, known = problem.known(np.float32), ~problem.missing
         x = np.sign(x) * np.sqrt(np.abs(x)) if self.root else x
         if (axis := unit_axis(problem, problem.axes)) is None:
-            means, stds = (
-                each.item() for each in moments(x.reshape(1, -1), known.reshape(1, -1), 0)
-            )
+            means, stds = (m.item() for m in moments(x.reshape(1, -1), known.reshape(1, -1), 0))
         else:
             means, stds = moments(x, known, axis)
         x = _start(replace(problem, data=((x - means) / stds * known).astype(np.float32)))
@@ -116,8 +115,6 @@ class _Process:
     """A Gaussian process with the precision Q = Bᵀ diag(1/λ) B."""
 
     def __init__(self, problem: Problem, steps: int) -> None:
-        from scipy import fft
-
         self._gaps, self._steps = problem.missing.astype(np.float32), steps
         self._workers, shape = problem.workers, problem.shape
         ordered = [letter not in UNORDERED for letter in problem.axes]
@@ -131,7 +128,7 @@ class _Process:
         self._fast = [a for a, side in enumerate(shape) if ordered[a] and side > _LONGEST_MATRIX]
         self._ordered = ordered
         self._bases: list[Array | None] = [
-            fft.dct(np.eye(side, dtype=np.float32), axis=0, norm="ortho")
+            scipy.fft.dct(np.eye(side, dtype=np.float32), axis=0, norm="ortho")
             if ordered[axis] and axis not in self._fast
             else None
             for axis, side in enumerate(shape)
@@ -172,15 +169,11 @@ class _Process:
         return solve_linear(apply, x, residual, self._steps, _SOLVED)
 
     def _analysed(self, x: Array) -> Array:
-        from scipy import fft
-
-        return tucker_product(fft.dctn(x, axes=self._fast, norm="ortho"), self._bases)
+        return tucker_product(scipy.fft.dctn(x, axes=self._fast, norm="ortho"), self._bases)
 
     def _synthesised(self, coefficients: Array) -> Array:
-        from scipy import fft
-
         x = tucker_product(coefficients, [None if b is None else b.T for b in self._bases])
-        return np.asarray(fft.idctn(x, axes=self._fast, norm="ortho"))
+        return np.asarray(scipy.fft.idctn(x, axes=self._fast, norm="ortho"))
 
 
 def _averaged(power: Array, axis: int, lead: int) -> Array:

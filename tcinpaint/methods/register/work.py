@@ -23,7 +23,7 @@ _DEEP = 0.35  # a mark is wide if this share of it is more than a cell from its 
 _BATCH = 8  # frames that are filled between two reports of progress
 
 
-class _Care(NamedTuple):
+class _EffortSettings(NamedTuple):
     flow_lines: int  # the flow is found on frames shrunk to about this many lines
     thorough: bool  # the flow is refined, and found again on the filled frames
     views: int
@@ -32,17 +32,18 @@ class _Care(NamedTuple):
     key_spacing: int  # frames
 
 
-_CARE = {
-    "fast": _Care(180, False, 1, 12, (2, 1, 0), 16),
-    "normal": _Care(270, True, 2, 14, (2, 1, 1, 0, 0), 6),
-    "best": _Care(360, True, 3, 24, (3, 2, 2, 1, 1, 0, 0, 0), 1),
+_BY_EFFORT = {
+    "fast": _EffortSettings(180, False, 1, 12, (2, 1, 0), 16),
+    "normal": _EffortSettings(270, True, 2, 14, (2, 1, 1, 0, 0), 6),
+    "best": _EffortSettings(360, True, 3, 24, (3, 2, 2, 1, 1, 0, 0, 0), 1),
 }
 
 
 class Work:
     def __init__(self, problem: Problem, reach: int, lasting: bool) -> None:
         """Only `lasting` damage needs key frames, texture and steadying."""
-        self._problem, self._workers, self._care = problem, problem.workers, _CARE[problem.effort]
+        self._problem, self._workers = problem, problem.workers
+        self._effort = _BY_EFFORT[problem.effort]
         self._gaps, self._lasting = pixel_gaps(problem.missing, 3), lasting
         frames, self._zero, self._gain = _for_kernels(problem.data, self._gaps)
         excerpt = problem.excerpt
@@ -51,13 +52,13 @@ class Work:
         self._clip = clip = footage.prepare(frames, self._gaps, gain, side, self._workers)
         wanted = range(len(frames))[excerpt.frames if excerpt else slice(None)]
         self._wanted = [frame for frame in wanted if self._gaps[frame].any()]
-        per_cell = int(np.clip(round(clip.cell * self._care.flow_lines / side), 2, clip.cell))
+        per_cell = int(np.clip(round(clip.cell * self._effort.flow_lines / side), 2, clip.cell))
         self._find_motion = partial(
-            find_motion, per_cell=per_cell, refine=self._care.thorough, workers=self._workers
+            find_motion, per_cell=per_cell, refine=self._effort.thorough, workers=self._workers
         )
         self._motion = self._find_motion(clip, self._wanted, reach)
-        levels = np.minimum(np.add(self._care.levels, clip.cell // 16), len(clip.lumas) - 1)
-        self._search = SourceSearch(reach, self._care.views, self._care.sources, levels)
+        levels = np.minimum(np.add(self._effort.levels, clip.cell // 16), len(clip.lumas) - 1)
+        self._search = SourceSearch(reach, self._effort.views, self._effort.sources, levels)
         self._filled: dict[int, list[Filled]] = {}
         # Frames that are only context stay zero, and so take no memory.
         shown = slice(max(wanted.start - steady.NEIGHBOURS, 0), wanted.stop + steady.NEIGHBOURS)
@@ -93,7 +94,7 @@ class Work:
         """The frames that have the same wide gaps as two key frames, with those frames."""
         between: dict[int, tuple[int, int]] = {}
         gaps = self._gaps
-        keys = sorted({*self._wanted[:: self._care.key_spacing], *self._wanted[-1:]})
+        keys = sorted({*self._wanted[:: self._effort.key_spacing], *self._wanted[-1:]})
         square = np.ones((2 * self._clip.cell + 1,) * 2, np.uint8)
         for first, last in pairwise(keys):
             if gaps.strides[0] and (gaps[first + 1 : last + 1] != gaps[first]).any():
@@ -113,7 +114,7 @@ class Work:
     def _carry(self, between: dict[int, tuple[int, int]]) -> None:
         all_known = np.zeros(self._clip.lumas[0].shape, np.int16)  # unwritten, it takes no memory
         painted = self._painted._replace(lumas=(all_known, *self._clip.lumas[1:]))
-        levels = self._search.levels[-1] + np.array([1, 0] if self._care.thorough else [1])
+        levels = self._search.levels[-1] + np.array([1, 0] if self._effort.thorough else [1])
         carry = partial(carried, self._clip, painted, self._motion, levels)
 
         def from_keys(frame: int) -> None:
@@ -130,7 +131,7 @@ class Work:
         if not (doubtful := list(filter(steady.in_doubt, self._of(frames)))):
             return
         self._workers.map(partial(footage.remeasure, self._painted), self._wanted)
-        if self._care.thorough:
+        if self._effort.thorough:
             frames = [gap.frame for gap in doubtful]
             self._motion = self._find_motion(self._painted, frames, steady.NEIGHBOURS)
         gaps = self._workers.map(partial(steady.steadied, self._painted, self._motion), doubtful)

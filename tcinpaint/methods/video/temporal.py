@@ -10,7 +10,7 @@ import numpy as np
 
 from tcinpaint.compiled import inlined, kernel
 from tcinpaint.imaging.dilation import dilate
-from tcinpaint.imaging.penalties import Penalty, add_batches, batch_count
+from tcinpaint.imaging.penalties import BatchedPenalty, Penalty, batch_count
 from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
 
@@ -26,7 +26,7 @@ class _Links:
     weights: Array
 
 
-class TemporalTerm:
+class TemporalTerm(BatchedPenalty):
     def __init__(self, image: WorkingImage, motion: Array, strength: Array | float = 1.0) -> None:
         """`motion` is (on or back, pair of frames, height, width, yx), in pixels. `strength` is one
         number, or one for each pixel."""
@@ -70,19 +70,10 @@ class TemporalTerm:
         x = self.image.x.reshape(-1)[batch.first :]
         return _mean_squares(x, batch.ends, batch.taps, *self.geometry)
 
-    def add_product(self, v: Array, out: Array) -> None:
-        self._sum(v, out)
-
-    def add_diagonal(self, out: Array) -> None:
-        self._sum(out[:0], out)
-
-    def _sum(self, v: Array, out: Array) -> None:
-        def run(batch: _Links) -> tuple[int, Array]:
-            part = np.zeros(batch.length, np.float32)
-            _multiply(v[batch.first :], batch.ends, batch.taps, batch.weights, *self.geometry, part)
-            return batch.first, part
-
-        add_batches(self.image, run, self.batches, out)
+    def part(self, batch: _Links, v: Array) -> tuple[int, Array]:
+        part = np.zeros(batch.length, np.float32)
+        _multiply(v[batch.first :], batch.ends, batch.taps, batch.weights, *self.geometry, part)
+        return batch.first, part
 
 
 @kernel

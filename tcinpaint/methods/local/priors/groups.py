@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcinpaint.compiled import kernel
-from tcinpaint.imaging.penalties import add_batches
+from tcinpaint.imaging.penalties import BatchedPenalty
 from tcinpaint.imaging.thin_plate import colour_mix
 from tcinpaint.layout import Array
 from tcinpaint.methods.local.core.patches import PatchExtractor, centre, gather, scatter
@@ -27,28 +27,18 @@ class Batch:
     precisions: Array
 
 
-class PatchGroups:
+class PatchGroups(BatchedPenalty):
     def __init__(self, extractor: PatchExtractor, batches: list[Batch]) -> None:
-        self.extractor = extractor
+        self.extractor, self.image = extractor, extractor.image
         self.batches = [batch for batch in batches if len(batch.slices)]
 
-    def add_product(self, v: Array, out: Array) -> None:
-        self._sum(v, out)
-
-    def add_diagonal(self, out: Array) -> None:
-        self._sum(out[:0], out)
-
-    def _sum(self, v: Array, out: Array) -> None:
-        extractor, channels = self.extractor, self.extractor.image.channels
-
-        def run(batch: Batch) -> tuple[int, Array]:
-            first = int(batch.slices.min()) * channels
-            part = np.zeros((batch.slices.max() + extractor.span) * channels - first, np.float32)
-            starts = batch.slices * channels - first
-            _multiply(v[first:], starts, batch.bounds, batch.precisions, *extractor.geometry, part)
-            return first, part
-
-        add_batches(extractor.image, run, self.batches, out)
+    def part(self, batch: Batch, v: Array) -> tuple[int, Array]:
+        extractor, channels = self.extractor, self.image.channels
+        first = int(batch.slices.min()) * channels
+        part = np.zeros((batch.slices.max() + extractor.span) * channels - first, np.float32)
+        starts = batch.slices * channels - first
+        _multiply(v[first:], starts, batch.bounds, batch.precisions, *extractor.geometry, part)
+        return first, part
 
 
 def noise_shape(extractor: PatchExtractor) -> Array:
@@ -63,10 +53,8 @@ def _multiply(
 ) -> None:
     """out += Q v; with an empty v, out += the diagonal of Q."""
     size = precisions.shape[1]
-    patches, products = (
-        np.empty((_AT_ONCE, size), np.float32),
-        np.empty((_AT_ONCE, size), np.float32),
-    )
+    patches = np.empty((_AT_ONCE, size), np.float32)
+    products = np.empty_like(patches)
     for group in range(len(precisions)):
         for first in range(bounds[group], bounds[group + 1], _AT_ONCE):
             some = starts[first : min(first + _AT_ONCE, bounds[group + 1])]

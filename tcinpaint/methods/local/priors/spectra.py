@@ -4,7 +4,6 @@ This is the log rank of each block's circulant matrix. It carries stripes, edges
 texture across gaps that are wider than any patch.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from math import prod
@@ -14,7 +13,7 @@ import scipy  # its `fft` loads on first use, which most fills never come to
 
 from tcinpaint.compiled import kernel
 from tcinpaint.imaging.dilation import dilate
-from tcinpaint.imaging.penalties import add_batches, batch_count
+from tcinpaint.imaging.penalties import BatchedPenalty, batch_count
 from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array
 
@@ -30,7 +29,7 @@ class _Blocks:
     weights: Array
 
 
-class Spectra:
+class Spectra(BatchedPenalty):
     def __init__(self, image: WorkingImage, sides: tuple[int, ...], hops: int) -> None:
         self.image, self.hops = image, hops
         self.sides = tuple(min(side, 2 * n - 1) for side, n in zip(sides, image.grid, strict=True))
@@ -43,7 +42,6 @@ class Spectra:
         self.near = image.damaged
         for axis, side in enumerate(self.sides):  # a gap at a block's rim has next to no weight
             self.near = dilate(self.near, side * 3 // 8, [axis])
-        self.batches: list[list[_Blocks]] = []
 
     def penalties(self, iteration: int, ridge: float) -> list["Spectra"]:
         rows, columns = self._blocks(iteration)
@@ -62,35 +60,24 @@ class Spectra:
         self.batches = self.image.workers.map(batch, np.array_split(np.arange(len(rows)), count))
         return [self]
 
-    def add_product(self, v: Array, out: Array) -> None:
-        def product(group: _Blocks) -> Array:
-            spectrum = self._forward(v, group.rows, group.columns)
-            spectrum *= group.weights
-            blocks = scipy.fft.irfftn(spectrum, self.sides, self.axes, "ortho", overwrite_x=True)
-            return self._recolour(self.colours.T, blocks)
+    def part(self, batch: list[_Blocks], v: Array) -> tuple[int, Array]:
+        channels, taper = self.image.channels, self.taper if len(v) else self.taper**2
+        first = min(int(group.rows.min()) for group in batch)
+        end = max(int(group.rows.max()) for group in batch) + self.image.grid[-1] * channels
+        part = np.zeros(end - first, np.float32)
+        for group in batch:
+            blocks = self._product(group, v).reshape(channels, len(group.rows), -1)
+            _exchange(part, group.rows - first, group.columns, taper, blocks, True)
+        return first, part
 
-        self._sum(product, self.taper, out)
-
-    def add_diagonal(self, out: Array) -> None:
-        def product(group: _Blocks) -> Array:
+    def _product(self, group: _Blocks, v: Array) -> Array:
+        if not len(v):
             means = self._recolour(self.colours.T**2, group.weights.mean(self.axes))
             return np.repeat(means, self.taper.size)
-
-        self._sum(product, self.taper**2, out)
-
-    def _sum(self, product: Callable[[_Blocks], Array], taper: Array, out: Array) -> None:
-        channels = self.image.channels
-
-        def run(batch: list[_Blocks]) -> tuple[int, Array]:
-            first = min(int(group.rows.min()) for group in batch)
-            end = max(int(group.rows.max()) for group in batch) + self.image.grid[-1] * channels
-            part = np.zeros(end - first, np.float32)
-            for group in batch:
-                blocks = product(group).reshape(channels, len(group.rows), -1)
-                _exchange(part, group.rows - first, group.columns, taper, blocks, True)
-            return first, part
-
-        add_batches(self.image, run, self.batches, out)
+        spectrum = self._forward(v, group.rows, group.columns)
+        spectrum *= group.weights
+        blocks = scipy.fft.irfftn(spectrum, self.sides, self.axes, "ortho", overwrite_x=True)
+        return self._recolour(self.colours.T, blocks)
 
     def _blocks(self, iteration: int) -> tuple[Array, Array]:
         """The blocks near a gap, on a shifting lattice, mirrored at the borders."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import combinations
 from math import prod
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -19,8 +19,6 @@ _WIDEST = 150  # numbers in one slice of a core; the work grows with their squar
 @dataclass(frozen=True, eq=False)
 class RingModel(FactorModel):
     """Core k has the axes (its own, its bonds in the order of `bonds`)."""
-
-    settled: ClassVar[float] = 0.01
 
     cores: list[Array]
 
