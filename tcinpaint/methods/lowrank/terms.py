@@ -46,6 +46,9 @@ class Penalised(Solver):
     @abstractmethod
     def terms(self, problem: Problem) -> list[Term]: ...
 
+    def resolve(self, problem: Problem) -> Self:
+        return self
+
     def opening(self, problem: Problem) -> float:
         """ADMM's default first threshold."""
         return opening_threshold(problem.tol)
