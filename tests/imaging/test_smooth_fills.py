@@ -26,7 +26,8 @@ def miss(filled, tension):
 
 @pytest.mark.parametrize("tension", [0.5, TAUT])
 def test_the_close_solve_is_the_direct_one(tension):
-    assert miss(membrane(FIELD, GAPS, Workers(1), tension), tension) < 0.01
+    """It stops at a hundredth of the first residual."""
+    assert miss(membrane(FIELD, GAPS, Workers(1), tension), tension) < 0.02 * np.ptp(FIELD[GAPS])
 
 
 def test_relaxation_nears_the_membrane_and_then_the_plate():
