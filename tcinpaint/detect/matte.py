@@ -1,9 +1,9 @@
 """A mark's opacity and colour, from many pictures that have it in the same place.
 
 Each picture is J = k I + m, where k = 1 − α and m = α W belong to the mark. Over many pictures, two
-neighbouring pixels of I have the same spread and the same middle. So between neighbours
+neighbouring pixels of I have the same standard deviation σ and robust mean μ. So between neighbours
 
-    ∇ log k = ∇ log spread(J)      and      ∇ (m / k) = middle(∇ (J / k))
+    ∇ log k = ∇ log σ(J)      and      ∇ (m / k) = μ(∇ (J / k))
 
 at the mark's edges, and both gradients are zero elsewhere. Each is integrated by least squares.
 """
@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
+from tcinpaint.algebra.conjugate_gradients import solve_linear
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array, Mask
@@ -21,6 +22,7 @@ from tcinpaint.layout import Array, Mask
 _BAND = 2  # pixels beside an edge, over which a codec blurs it
 _FLAT = 30.0  # how much more a link away from the edges weighs, in the integration
 _ITERATIONS = 30  # of conjugate gradients, which these weights leave well conditioned
+_SOLVED = 1e-12  # a squared residual
 _NOISE = 2.0  # the variance that even an opaque mark has, in square levels
 _OPAQUE = 0.3  # with less of the picture than this, lifting would mostly amplify noise
 _MOSTLY = 0.2  # a mark with this share opaque is filled whole
@@ -40,15 +42,15 @@ _ROUNDS = 3  # of reweighting
 class Matte:
     kept: Array  # (height, width): k
     added: Array  # (height, width, channel): m, in levels
-    opaque: Mask  # what has to be filled instead
+    opaque: Mask  # (height, width): what has to be filled instead
     corner: tuple[int, int] = (0, 0)
 
 
 def estimate_matte(pictures: Array, edges: Mask) -> Matte:
-    """`pictures` is (count, height, width, channel), in bytes."""
+    """`pictures` is (count, height, width, channel), in bytes, and `edges` (height, width)."""
     band = morphology.grown(_sharpest(pictures, morphology.grown(edges, _GAP), edges), 1)
     links, pairs = _links(pictures, band)
-    change = _integrated([_middle(second - first) for first, second in pairs], links, band)
+    change = _integrated([_robust_mean(second - first) for first, second in pairs], links, band)
     log_kept = _integrated([_log_ratio(*pair)[0][:, None] for pair in pairs], links, band)
     ground = _ground(change, log_kept, band)
 
@@ -57,7 +59,7 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
 
     def added_for(kept: Array) -> Array:
         steps = [
-            _middle(second / kept[y + 1 - axis, x + axis, None] - first / kept[y, x, None])
+            _robust_mean(second / kept[y + 1 - axis, x + axis, None] - first / kept[y, x, None])
             for axis, ((first, second), (y, x)) in enumerate(zip(pairs, links, strict=True))
         ]
         return _grounded(_integrated(steps, links, band), ground) * kept[..., None]
@@ -95,14 +97,12 @@ def _sharpest(pictures: Array, zone: Mask, edges: Mask) -> Mask:
 
 
 def _through_colour(first: Array, second: Array, colour: Array) -> Array:
-    """A mark of colour W scales every picture's distance from W, which is far surer than a spread.
+    """A mark of colour W scales every picture's distance from W, which is far surer than σ.
 
-    A link that doesn't fit that, as on an outline of another colour, keeps the ratio of spreads.
+    A link that doesn't fit that, as on an outline of another colour, keeps the ratio of σ.
     """
-    (free, free_miss), (tied, tied_miss) = (
-        _log_ratio(first, second),
-        _log_ratio(first, second, colour),
-    )
+    free, free_miss = _log_ratio(first, second)
+    tied, tied_miss = _log_ratio(first, second, colour)
     return np.where(tied_miss < _FITS * free_miss + _NOISE, tied, free)
 
 
@@ -129,9 +129,9 @@ def _links(
 
 
 def _log_ratio(first: Array, second: Array, centre: Array | None = None) -> tuple[Array, Array]:
-    """The log of the ratio of spreads at the two ends of links, and how far the pictures miss it.
+    """The log of the ratio of σ at the two ends of links, and how far the pictures miss it.
 
-    The ends are (picture, link, channel). A spread is about the `centre`, or else about the mean.
+    The ends are (picture, link, channel). σ is taken about the `centre`, or else about the mean.
     A picture with an edge of its own at a link counts for less.
     """
     weights = np.ones(first.shape[:2], np.float32)
@@ -141,19 +141,19 @@ def _log_ratio(first: Array, second: Array, centre: Array | None = None) -> tupl
             x - (np.einsum("nl,nlc->lc", weights, x) if centre is None else centre)
             for x in (first, second)
         )
-        spreads = [np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] + _NOISE for x in (a, b)]
-        ratio = np.sqrt(spreads[1] / spreads[0])
+        var_a, var_b = (np.einsum("nl,nlc,nlc->l", weights, x, x) / x.shape[2] for x in (a, b))
+        ratio = np.sqrt((var_b + _NOISE) / (var_a + _NOISE))
         weights = _weights(b - ratio[:, None] * a)
     return np.log(ratio), 1 / weights.mean(0)
 
 
-def _middle(steps: Array) -> Array:
+def _robust_mean(steps: Array) -> Array:
     """The robust mean over the pictures of (picture, link, channel)."""
-    middle = steps.mean(0)
+    mean = steps.mean(0)
     for _ in range(_ROUNDS + 1):
-        weights = _weights(steps - middle)
-        middle = np.einsum("nl,nlc->lc", weights, steps) / weights.sum(0)[:, None]
-    return middle
+        weights = _weights(steps - mean)
+        mean = np.einsum("nl,nlc->lc", weights, steps) / weights.sum(0)[:, None]
+    return mean
 
 
 def _weights(misses: Array) -> Array:
@@ -163,35 +163,34 @@ def _weights(misses: Array) -> Array:
 
 
 def _integrated(steps: list[Array], links: list[tuple[Array, ...]], band: Mask) -> Array:
-    """The field (height, width, k) with these steps at the links, and none elsewhere."""
+    """The field (height, width, k) with these steps at the links, and none elsewhere.
+
+    This is a weighted Poisson equation. Unlike a membrane, it has no known value to hold on to.
+    """
     height, width = band.shape
-    weights = [np.full((height - 1 + a, width - a, 1), _FLAT, np.float32) for a in (0, 1)]
-    wanted = [np.zeros((*weight.shape[:2], steps[0].shape[1]), np.float32) for weight in weights]
-    for weight, want, at, step in zip(weights, wanted, links, steps, strict=True):
-        weight[at], want[at] = 1, step
-
-    def divergence(flows: list[Array]) -> Array:
-        return -sum(
-            np.diff(flow, axis=a, prepend=np.float32(0), append=np.float32(0))
-            for a, flow in enumerate(flows)
-        )  # type: ignore[return-value]
-
+    weights = [np.full((height - 1 + a, width - a), _FLAT, np.float32) for a in (0, 1)]
+    wanted = [np.zeros((steps[0].shape[1], *weight.shape), np.float32) for weight in weights]
+    for weight, want, (y, x), step in zip(weights, wanted, links, steps, strict=True):
+        weight[y, x], want[:, y, x] = 1, step.T
     waves = [2 - 2 * np.cos(np.pi * np.arange(n, dtype=np.float32) / n) for n in (height, width)]
-    spectrum = np.add.outer(*waves)[..., None]
+    spectrum = np.add.outer(*waves)
     spectrum[0, 0] = np.inf
-    residual = divergence(wanted)
-    field, direction, product = np.zeros_like(residual), np.zeros_like(residual), np.float32(1)
-    for _ in range(_ITERATIONS):  # preconditioned by the Poisson equation with equal weights
-        smoothed = fft.idctn(fft.dctn(residual, axes=(0, 1)) / spectrum, axes=(0, 1))
-        before, product = product, np.einsum("yxk,yxk->k", residual, smoothed) + np.float32(1e-12)
-        direction = smoothed + product / before * direction
-        image = divergence(
-            [weight * np.diff(direction, axis=a) for a, weight in enumerate(weights)]
-        )
-        length = product / (np.einsum("yxk,yxk->k", direction, image) + np.float32(1e-12))
-        field += length * direction
-        residual -= length * image
-    return field
+
+    def divergence(down: Array, across: Array) -> Array:
+        zero = np.float32(0)
+        return -np.diff(down, 1, 0, zero, zero) - np.diff(across, 1, 1, zero, zero)
+
+    def product(field: Array) -> Array:
+        return divergence(*(weight * np.diff(field, axis=a) for a, weight in enumerate(weights)))
+
+    def unweighted(right: Array) -> Array:
+        """The solution for equal weights, which is the preconditioner."""
+        return fft.idctn(fft.dctn(right) / spectrum)
+
+    start, rights = np.zeros_like(spectrum), map(divergence, *wanted)
+    return np.dstack(
+        [solve_linear(product, start, right, _ITERATIONS, _SOLVED, unweighted) for right in rights]
+    )
 
 
 def _ground(change: Array, log_kept: Array, band: Mask) -> Mask:

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from tcinpaint.errors import UsageError
+from tcinpaint.imaging.thin_plate import fill_smoothly
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.layout import Array, Kind
 from tcinpaint.methods.local.core.schedule import FunctionStage, Moves, Stage, irls
 from tcinpaint.methods.local.core.staged import LocalSolver, by_effort
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.gradients import BandGradients
-from tcinpaint.methods.local.priors.thin_plate import fill_smoothly
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort, Problem
 from tcinpaint.solve.validation import HoldOut
@@ -122,10 +122,10 @@ def _start(image: WorkingImage) -> Array:
     x -= means
     x *= known
     variances = of_each_band(np.square(x))
-    spreads = np.sqrt(variances + 1e-4 * variances.mean() + 1e-20)
-    x, missing = (np.moveaxis(a, -1, 0)[..., None] for a in (image.x / spreads, image.missing))
+    stds = np.sqrt(variances + 1e-4 * variances.mean() + 1e-20)
+    x, missing = (np.moveaxis(a, -1, 0)[..., None] for a in (image.x / stds, image.missing))
     # Like frames, bands are never averaged together.
     stack = WorkingImage(x.copy(), missing.copy(), image.workers, timed=True)
     fill_smoothly(stack, tension=1, time_weight=2, cg_iterations=10)
-    np.multiply(np.moveaxis(stack.x[..., 0], 0, -1), spreads, out=image.x, where=image.missing)
+    np.multiply(np.moveaxis(stack.x[..., 0], 0, -1), stds, out=image.x, where=image.missing)
     return means

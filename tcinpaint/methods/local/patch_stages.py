@@ -5,9 +5,9 @@ Lengths are in pixels. A ridge is IRLS's ε at the first and at the last outer i
 
 from dataclasses import dataclass
 
+from tcinpaint.imaging.working_image import WorkingImage
 from tcinpaint.methods.local.core.patches import PatchExtractor
 from tcinpaint.methods.local.core.schedule import Moves, Stage, in_strips, irls
-from tcinpaint.methods.local.core.working_image import WorkingImage
 from tcinpaint.methods.local.priors.mixture import GaussianMixture
 from tcinpaint.methods.local.priors.nonlocal_groups import NonlocalGroups
 
@@ -35,7 +35,7 @@ class NonlocalStage:
 
     size: int
     stride: int
-    search_radius: int
+    radius: int  # of the search for similar patches
     group_size: int  # the patches that a group learns from
     iterations: int
     ridge: Ridge
@@ -45,9 +45,9 @@ class NonlocalStage:
     def run(self, image: WorkingImage) -> Moves:
         stage: Stage = irls(self._priors, self.iterations, self.cg_iterations, self.ridge)
         matrix = 4 * (self.size**2 * image.channels) ** 2  # bytes, for each group
-        return in_strips(stage, matrix / self.stride**2, self.search_radius + self.size).run(image)
+        return in_strips(stage, matrix / self.stride**2, self.radius + self.size).run(image)
 
     def _priors(self, strip: WorkingImage) -> list[NonlocalGroups]:
-        shape, strides, reach = ((n, n) for n in (self.size, self.stride, self.search_radius))
+        shape, strides, reach = ((n, n) for n in (self.size, self.stride, self.radius))
         extractor = PatchExtractor(strip, shape)
         return [NonlocalGroups(extractor, strides, reach, self.group_size, self.penalised)]

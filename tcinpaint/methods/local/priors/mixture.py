@@ -5,8 +5,8 @@ The Gaussians (classes) pool patches from the whole image, so they can be learnt
 
 import numpy as np
 
+from tcinpaint.imaging.penalties import batch_count
 from tcinpaint.layout import Array
-from tcinpaint.methods.local.core.conjugate_gradients import batch_count
 from tcinpaint.methods.local.core.patches import PatchExtractor
 from tcinpaint.methods.local.priors.groups import Batch, PatchGroups, invert, noise_shape, whiten
 
@@ -80,9 +80,9 @@ class GaussianMixture:
             trust = 1 - 0.9 * extractor.lost(members) / extractor.pixels
             patches = extractor.patches(members)
             patches *= np.sqrt(trust / trust.sum()).astype(np.float32)[:, None]
-            spread = patches.T @ patches
-            spread += _MIRROR * (spread[mirrored][:, mirrored] - spread)
-            return spread + np.float32(ridge) * self.noise
+            moments = patches.T @ patches
+            moments += _MIRROR * (moments[mirrored][:, mirrored] - moments)
+            return moments + np.float32(ridge) * self.noise
 
         names = np.unique(labels)
         self.covariances = np.array(extractor.image.workers.map(covariance, names))
