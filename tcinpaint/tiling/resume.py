@@ -26,7 +26,7 @@ from tcinpaint.tiling.executors import Task
 
 FORMAT = 1
 # Raise this when a release changes what a tile comes out as, so that no result mixes two solvers.
-SOLVERS = 4
+SOLVERS = 5
 
 
 class Store:
