@@ -58,11 +58,11 @@ class Preparation:
 
     def _in_any_order(self, problem: Problem) -> Result:
         """Measurements get one order of axes and one scale, whatever they came in."""
-        labels = [letter in UNORDERED for letter in problem.axes]
-        if "v" not in problem.axes and (all(labels) or not any(labels)):
+        if not _is_measured(problem):
             return self.solve(problem)
         solve = self.solve
         if registry.name_of(self.solver) == "auto":  # a chosen method's parameters may name an axis
+            labels = [letter in UNORDERED for letter in problem.axes]
             order = sorted(range(problem.ndim), key=lambda a: (not labels[a], -problem.shape[a]))
             solve = partial(views.reordered, solve, order=order, kind="volume")
         return self._in_units(solve, problem, True)
@@ -71,6 +71,17 @@ class Preparation:
         if not wanted or (axis := unit_axis(problem, problem.axes)) is None:
             return solve(problem)
         return views.in_common_units(solve, problem, axis, self.solver.denoises)
+
+
+def in_common_units(problem: Problem) -> Problem:
+    """A volume with all its letters, as the method that `auto` has chosen for it will see it."""
+    axis = unit_axis(problem, problem.axes) if _is_measured(problem) else None
+    return problem if axis is None else views.standardised(problem, axis)[0]
+
+
+def _is_measured(problem: Problem) -> bool:
+    """Whether it has variables, or else axes both with and without an order."""
+    return "v" in problem.axes or len({letter in UNORDERED for letter in problem.axes}) > 1
 
 
 def _zero_if_positive(problem: Problem) -> Array:

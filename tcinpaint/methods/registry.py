@@ -73,9 +73,9 @@ FAMILIES = {
         "trnnm": "lowrank.unfoldings:TRNNM",
         "ffw": "lowrank.frank_wolfe:FFW",
         "adm-tr": "lowrank.salm:ADMTR",
-        "adm-con": "lowrank.salm_rivals:ADMCON",
-        "tensor-hc": "lowrank.salm_rivals:TensorHC",
-        "fp-lrtc": "lowrank.salm_rivals:FPLRTC",
+        "adm-con": "lowrank.salm_baselines:ADMCON",
+        "tensor-hc": "lowrank.salm_baselines:TensorHC",
+        "fp-lrtc": "lowrank.salm_baselines:FPLRTC",
     },
     "Nuclear norms of slices": {
         "slicewise": "lowrank.slices:Slicewise",

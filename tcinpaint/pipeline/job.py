@@ -22,7 +22,7 @@ from tcinpaint.pipeline.typical import read_part
 from tcinpaint.pipeline.uncertainty import Uncertainty
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scores
-from tcinpaint.solve.solver import Delegate
+from tcinpaint.solve.solver import Choice
 from tcinpaint.tiling.stream import Tally
 
 _STOPPED = {
@@ -126,7 +126,7 @@ def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
     )
 
 
-def _details(tally: Tally, delegate: Delegate | None, series: bool) -> dict[str, Any]:
+def _details(tally: Tally, delegate: Choice | None, series: bool) -> dict[str, Any]:
     details = tally.details | (
         {"axes": tally.details["axes"][0]} if series and "axes" in tally.details else {}
     )

@@ -10,7 +10,7 @@ from tcinpaint.pipeline.naming import files_among
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.settings import Job
 from tcinpaint.solve.result import Progress
-from tcinpaint.solve.solver import Delegate
+from tcinpaint.solve.solver import Choice
 from tcinpaint.tiling.executors import Executor, Threads
 from tcinpaint.tiling.memory import PROGRAM_BYTES, Budget, plan_memory
 from tcinpaint.tiling.resume import Store
@@ -31,7 +31,7 @@ class Passes:
     def __init__(
         self,
         job: Job,
-        delegate: Delegate | None,
+        delegate: Choice | None,
         layout: Layout,
         resident: int,
         share: Share,
@@ -44,13 +44,7 @@ class Passes:
         )  # of the job's progress
         self._method = replace(job.method, axes=layout.letters)
         if delegate:
-            self._method = replace(
-                self._method,
-                name=delegate.name,
-                parameters=delegate.parameters,
-                axes=delegate.axes,
-                chosen=True,
-            )
+            self._method = self._method.handed_to(delegate)
         self.plan = plan_memory(layout, self._method, resident, share.budget.limit)
         self.load = self.plan.load(
             (share.budget.limit - PROGRAM_BYTES) // share.sharers,

@@ -44,13 +44,14 @@ class Tiling:
 
 
 @dataclass(frozen=True)
-class Delegate:
-    """Another method that is to do a whole job."""
+class Choice:
+    """Another method that is to do the work, and why."""
 
     name: str
-    parameters: dict[str, Any]
+    solver: "Solver"
     reason: str
     axes: str = ""  # the letters that it is to go by
+    tiling: Tiling | None = None  # the tiles for which it was chosen, if not its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +98,7 @@ class Solver(ABC):
 
     def delegate(
         self, layout: Layout, masks: Iterable[Mask], sample: Callable[[int], Problem | None]
-    ) -> Delegate | None:
+    ) -> Choice | None:
         """Asked before the data is cut into tiles. `masks` yields the gaps, chunk by chunk, and
         `sample` reads a typical part of up to so many entries."""
         return None

@@ -16,7 +16,7 @@ from tcinpaint.solve.result import Result
 
 Solve = Callable[[Problem], Result]
 
-_FAR = 3.0  # spreads from zero. Such a mean is taken off; a nearer one stays, and so does the sign.
+_FAR = 3.0  # standard deviations. A mean so far from 0 is taken off; a nearer one keeps the sign.
 
 
 def as_pairs(solve: Solve, problem: Problem) -> Result:
@@ -52,14 +52,19 @@ def reordered(solve: Solve, problem: Problem, order: Sequence[int], kind: Kind) 
 
 
 def in_common_units(solve: Solve, problem: Problem, axis: int, everywhere: bool = False) -> Result:
-    """Each slice along `axis` over its own spread, so that no variable outweighs another."""
-    raw, known = replace(problem, centred=False), ~problem.missing
-    x = raw.known(np.float64)
-    means, spreads = moments(x, known, axis)
-    means *= np.abs(means) > _FAR * spreads
+    standard, means, deviations = standardised(problem, axis)
+    result, raw = solve(standard), replace(problem, centred=False)
+    return replace(result, filled=raw.restore(result.filled * deviations + means, everywhere))
+
+
+def standardised(problem: Problem, axis: int) -> tuple[Problem, Array, Array]:
+    """Each slice along `axis` over its standard deviation, so that no variable outweighs another;
+    and the means and deviations that were taken out, shaped to broadcast."""
+    x, known = replace(problem, centred=False).known(np.float64), ~problem.missing
+    means, deviations = moments(x, known, axis)
+    means *= np.abs(means) > _FAR * deviations
     wide = np.result_type(problem.data.dtype, np.float32)
-    result = solve(replace(problem, data=((x - means) / spreads * known).astype(wide)))
-    return replace(result, filled=raw.restore(result.filled * spreads + means, everywhere))
+    return replace(problem, data=((x - means) / deviations * known).astype(wide)), means, deviations
 
 
 def bounded(solve: Solve, problem: Problem, low: Array | float, high: float) -> Result:

@@ -12,7 +12,10 @@ from tcinpaint.layout import Array, Layout, Mask, Planar, Region, compact, pixel
 
 @dataclass
 class Chunk:
-    """Consecutive rows on their way through the pipeline."""
+    """Consecutive rows on their way through the pipeline, in the data's own units and type.
+
+    The data is (rows, *layout.shape[1:]). The masks have no alpha, and may be broadcast views.
+    """
 
     layout: Layout
     start: int

@@ -17,8 +17,8 @@ Pending = Callable[[], Result]  # waits for a result
 
 @dataclass(frozen=True)
 class Task:
-    data: Array
-    missing: Mask
+    data: Array  # a tile with its halo, in the layout's axes, units and type, without alpha
+    missing: Mask  # of the same shape, as `ignored` is; perhaps a broadcast view
     kind: Kind
     method: Method
     excerpt: Excerpt | None = None

@@ -90,9 +90,7 @@ def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Me
     The number of jobs plays no part, since it must not change the result.
     """
     solver = registry.build(method.key, method.parameters)
-    tiling = solver.tiling(layout, method.effort)
-    if method.chosen and layout.kind == "volume":  # the tiles for which it was chosen
-        tiling = registry.build("auto", {}).tiling(layout, method.effort)
+    tiling = method.tiling or solver.tiling(layout, method.effort)
     local = tiling is not None
     split = replace(_preferred(layout.grid, tiling), everywhere=solver.denoises)
     first = _cost(split, layout, method, resident)

@@ -63,7 +63,7 @@ class Rows:
         parts = [c.ignored[inside] for c, inside, _ in self._parts(box) if c.ignored is not None]
         return _joined(parts) if any(part.any() for part in parts) else None
 
-    def shadow(self, rows: slice) -> Array:
+    def projection(self, rows: slice) -> Array:
         """The number of gaps among these rows, at each position on the other axes of the grid."""
         parts = [chunk.gaps[inside] for chunk, inside, _ in self._parts((rows,))]
         if _shared(parts):

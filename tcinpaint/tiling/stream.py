@@ -42,7 +42,7 @@ class Tally:
 
     @property
     def mixed(self) -> bool:
-        """Whether `auto` chose different methods for different tiles."""
+        """Whether different methods were chosen for different tiles."""
         return len(self.chosen) > 1
 
     def add(self, result: Result, gaps: int) -> None:

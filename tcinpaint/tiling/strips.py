@@ -94,8 +94,8 @@ class Cutter:
             return [Tile(tuple(Span(part.start, part.stop) for part in box), box, box)]
         rows = grow((slice(span.start, span.stop),), self._split.halo[:1], (scene,))
         limits = (*rows, *whole(self._grid[1:]))
-        shadow = self._rows.shadow(span.reach) + self._split.everywhere
-        return [self._tile((span, *rest), limits) for rest in covering_spans(shadow, self._split)]
+        gaps = self._rows.projection(span.reach) + self._split.everywhere
+        return [self._tile((span, *rest), limits) for rest in covering_spans(gaps, self._split)]
 
     def _tile(self, spans: tuple[Span, ...], limits: Region) -> Tile:
         margins = self._split.halo

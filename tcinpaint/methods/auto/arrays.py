@@ -1,4 +1,4 @@
-"""An array could be anything, so the methods that suit its axes compete on a part of it."""
+"""An array could be anything, so the methods that suit its axes are tried on a part of it."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tcinpaint.layout import UNORDERED
 from tcinpaint.methods import registry
-from tcinpaint.methods.auto.contest import FEW, Choice, Contest
+from tcinpaint.methods.auto.blend import LOOSE_TOLERANCE, best_blend, best_method
 from tcinpaint.methods.local.bands import MOST_BANDS, Bands
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.local.smooth import Smooth
@@ -15,9 +15,10 @@ from tcinpaint.methods.lowrank.fixed_rank import FixedRank, Parafac, Tucker
 from tcinpaint.methods.measured.chen import LATC, LRTCTNN
 from tcinpaint.methods.measured.kriging import Kriging
 from tcinpaint.methods.measured.periodic import period_of
+from tcinpaint.methods.trials import FEW, Trials
 from tcinpaint.solve.axes import typical_part
 from tcinpaint.solve.problem import Problem
-from tcinpaint.solve.solver import Solver
+from tcinpaint.solve.solver import Choice, Solver
 
 TRIAL_ENTRIES = {"fast": 100_000, "normal": 250_000, "best": 1_000_000}  # in the part that is tried
 _HOPELESS = 1.5  # a probe that errs this many times as much as the best is not followed up
@@ -26,15 +27,15 @@ _KEPT = 0.25  # more than lrtc-tnn's own default, as small sensors count too in 
 _MOST_BLENDED = 8  # times the trial's entries. On more, a second solve isn't worth its time.
 
 
-def choose_for_array(problem: Problem, blend: bool = True) -> Choice:
+def by_trial(problem: Problem, blend: bool) -> Choice:
     """Every axis of the problem has its letter."""
     if np.count_nonzero(~problem.missing) < FEW:
         return Choice("smooth", Smooth(), "too few entries are known for a trial")
     part = typical_part(problem, TRIAL_ENTRIES[problem.effort])
-    contest = Contest(part, share=0.1, most=20_000)
+    trials = Trials[Solver](part, share=0.1, tol=LOOSE_TOLERANCE, most=20_000)
     ordered = [axis for axis, letter in enumerate(problem.axes) if letter not in UNORDERED]
     labelled = any(problem.shape[a] > 1 for a in range(problem.ndim) if a not in ordered)
-    contest.run(Smooth())
+    trials.run(Smooth())
     # A tensor model says nothing about a slice of which nothing is known.
     order = sum(side > 1 for side in problem.shape)
     families = [] if Tucker().unreached(problem) else [Tucker, Parafac][: order - 1]
@@ -44,29 +45,27 @@ def choose_for_array(problem: Problem, blend: bool = True) -> Choice:
             return choice
         if ordered and labelled and (len(ordered) >= 2 or fit.error > _NOISY):
             break
-        hopeless = _HOPELESS * contest.lowest if len(ordered) >= 2 else np.inf
+        hopeless = _HOPELESS * trials.lowest if len(ordered) >= 2 else np.inf
         if problem.effort != "best" and fit.error > hopeless:
             break
-        if contest.run(family(max_rank=max(*fit.model.rank, 4) * 3 // 2)) > hopeless:
+        if trials.run(family(max_rank=max(*fit.model.rank, 4) * 3 // 2)) > hopeless:
             break
     for solver in _for_measurements(part, len(ordered), bool(families)):
-        contest.run(solver)
+        trials.run(solver)
     for solver in _for_pictures(problem.shape, ordered, labelled):
-        contest.run(solver)
+        trials.run(solver)
     if families and (not ordered or problem.effort == "best"):
         tubal = ["tnn", "dct-tnn"] if problem.ndim == 3 else ["trnnm"] * (problem.ndim > 3)
         for name in ["halrtc", *tubal, *["tctv"] * bool(ordered)]:
-            contest.run(registry.build(name, {}))
+            trials.run(registry.build(name, {}))
     small = problem.data.size <= _MOST_BLENDED * TRIAL_ENTRIES[problem.effort]
-    return contest.blend() if blend and small else contest.winner()
+    return best_blend(trials) if blend and small else best_method(trials)
 
 
 def exact_model(problem: Problem) -> Choice | None:
-    return (
-        None
-        if Tucker().unreached(problem)
-        else _if_exact(problem, Tucker, probe(problem, Tucker.family))
-    )
+    if Tucker().unreached(problem):
+        return None
+    return _if_exact(problem, Tucker, probe(problem, Tucker.family))
 
 
 def _if_exact(problem: Problem, family: type[FixedRank], fit: RankFit) -> Choice | None:

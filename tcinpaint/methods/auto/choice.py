@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 
 from tcinpaint.layout import Kind, Layout, Mask, picture_order
 from tcinpaint.methods import registry
-from tcinpaint.methods.auto.clips import for_footage
-from tcinpaint.methods.auto.contest import Choice
-from tcinpaint.methods.auto.pictures import choose_for_clip, choose_for_photo, for_holes
+from tcinpaint.methods.auto import clips, pictures
 from tcinpaint.methods.local.core.tiles import volume_tiling
+from tcinpaint.methods.preparation import in_common_units
 from tcinpaint.solve.axes import learnt
 from tcinpaint.solve.driver import steps_in_units_of, suited_to
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Effort, Problem
-from tcinpaint.solve.solver import Delegate, Solver, Step, Tiling
+from tcinpaint.solve.solver import Choice, Solver, Step, Tiling
 
 _TABLE = 256  # a matrix with no more columns or rows is not cut up like a picture
+_SAMPLE = 1_000_000  # entries. The trials take a part of these, but the search for a rank all.
+_PLANTED = 100_000  # entries. So few floats may be a planted tensor, though they look like colour.
 _KRIGING = 12  # copies that it and the change of units need, beyond those of `patch`
 
 
@@ -39,22 +40,15 @@ class Auto(Solver):
 
     def delegate(
         self, layout: Layout, masks: Iterable[Mask], sample: Callable[[int], Problem | None]
-    ) -> Delegate | None:
-        if layout.kind != "volume":
-            return self._by_the_mask(layout, masks)
-        split = self.tiling(layout, "normal")
-        if split is None or all(
-            side <= 5 * core // 4 for side, core in zip(layout.shape, split.core, strict=True)
-        ):
-            return None
-        from tcinpaint.methods.auto.large import for_large_array  # it loads the tensor methods
-
-        return for_large_array(sample)
-
-    def _by_the_mask(self, layout: Layout, masks: Iterable[Mask]) -> Delegate | None:
-        if layout.kind == "photo":
-            return for_holes(layout, masks, self.seed)
-        return for_footage(layout, masks)
+    ) -> Choice | None:
+        tiling, part = self.tiling(layout, "normal"), None
+        if layout.kind == "volume" and layout.dtype.kind != "c" and tiling:
+            # An array of many tiles gets one trial, on a sample that is prepared as they will be.
+            many = any(n > 5 * core // 4 for n, core in zip(layout.shape, tiling.core, strict=True))
+            if many and (part := sample(_SAMPLE)):
+                part = in_common_units(replace(part, axes=learnt(part)))
+        choice = choose(layout, masks, part, self.seed, blend=False)
+        return replace(choice, axes=part.axes, tiling=tiling) if choice and part else choice
 
     def tiling(self, layout: Layout, effort: Effort) -> Tiling | None:
         if layout.kind == "volume":
@@ -68,32 +62,38 @@ class Auto(Solver):
         return _usual(kind).copies(shape, kind) + _KRIGING * (kind == "volume")
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
-        if chosen := self._by_the_mask(problem.layout, [problem.missing]):
-            choice = Choice(
-                chosen.name, registry.build(chosen.name, chosen.parameters), chosen.reason
-            )
-        else:
-            problem = suited_to(_usual(problem.kind), problem)
-            choice = _choose(problem)
+        choice = choose(problem.layout, [problem.missing], problem, self.seed, blend=True)
+        assert choice
         for step in steps_in_units_of(problem, choice.solver):
             yield replace(
                 step, details={**step.details, "chosen": choice.name, "reason": choice.reason}
             )
 
 
+def choose(
+    layout: Layout, masks: Iterable[Mask], problem: Problem | None, seed: int, blend: bool
+) -> Choice | None:
+    """The whole decision. Before the data is read there may be no `problem`; if the masks don't
+    settle it then, the answer is None, and each tile is decided by its own values."""
+    if layout.kind == "photo" and (choice := pictures.for_wide_holes(layout, masks, seed)):
+        return choice
+    if layout.kind == "video" and (choice := clips.for_footage(layout, masks)):
+        return choice
+    if problem is None:
+        return None
+    problem = suited_to(_usual(layout.kind), problem)
+    if layout.kind == "volume" or (layout.dtype.kind == "f" and problem.data.size <= _PLANTED):
+        from tcinpaint.methods.auto import arrays  # it loads the tensor methods
+
+        if layout.kind == "volume":
+            return arrays.by_trial(replace(problem, axes=learnt(problem)), blend)
+        if choice := arrays.exact_model(problem):
+            return choice
+    if layout.kind == "video":
+        return clips.for_small_clip(layout)
+    return pictures.for_narrow_gaps(problem)
+
+
 def _usual(kind: Kind) -> Solver:
     """The method whose needs stand for those of the one that will be chosen."""
     return registry.build("flow" if kind == "video" else "patch", {})
-
-
-def _choose(problem: Problem) -> Choice:
-    # Small floats with a last axis of 3 or 4 look like colour, but may be a planted tensor.
-    maybe_planted = problem.data.dtype.kind == "f" and problem.data.size <= 100_000
-    if problem.kind == "volume" or maybe_planted:
-        from tcinpaint.methods.auto import arrays  # it loads the tensor methods
-
-        if problem.kind == "volume":
-            return arrays.choose_for_array(replace(problem, axes=learnt(problem)))
-        if choice := arrays.exact_model(problem):
-            return choice
-    return choose_for_clip(problem) if problem.kind == "video" else choose_for_photo(problem)

@@ -1,4 +1,4 @@
-"""For pictures and clips, the shape of the gaps mostly tells which methods to use."""
+"""For a picture, the shape of the gaps mostly tells which method to use."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,23 +7,26 @@ import numpy as np
 
 from tcinpaint.layout import Layout, Mask, compact
 from tcinpaint.methods import registry
-from tcinpaint.methods.auto.contest import FEW, Choice, Contest
+from tcinpaint.methods.auto.blend import best_method
 from tcinpaint.methods.local.core.regions import wide_parts
 from tcinpaint.methods.local.core.working_image import over_channels
 from tcinpaint.methods.local.patch import Patch
 from tcinpaint.methods.local.smooth import Smooth
 from tcinpaint.methods.texture.holes import WIDE, wide_holes
+from tcinpaint.methods.trials import FEW, Trials
 from tcinpaint.solve.problem import Problem
-from tcinpaint.solve.solver import Delegate
+from tcinpaint.solve.solver import Choice, Solver
 
 _CLEAR = 1.12  # a ratio of errors: 1 dB
 _HOLE = f"a hole is over {2 * WIDE} pixels wide, so it gets lines and texture, not a smear"
 
 
-def for_holes(layout: Layout, masks: Iterable[Mask], seed: int) -> Delegate | None:
+def for_wide_holes(layout: Layout, masks: Iterable[Mask], seed: int) -> Choice | None:
     """Asked of the whole picture, since a hole needs a larger tile than other gaps."""
     empty = np.concatenate([_empty(missing, layout) for missing in masks])
-    return Delegate("structure", {"seed": seed}, _HOLE) if wide_holes(empty).any() else None
+    if not wide_holes(empty).any():
+        return None
+    return Choice("structure", registry.build("structure", {"seed": seed}), _HOLE)
 
 
 def _empty(missing: Mask, layout: Layout) -> Mask:
@@ -32,15 +35,7 @@ def _empty(missing: Mask, layout: Layout) -> Mask:
     return np.broadcast_to(over_channels(np.logical_and, compact(missing)), missing.shape[:-1])
 
 
-def choose_for_clip(problem: Problem) -> Choice:
-    from tcinpaint.methods.video.flow import Flow, follows_motion  # it loads OpenCV
-
-    if follows_motion(problem.shape, problem.kind):
-        return Choice("flow", Flow(), "in a clip, other frames show much of what is hidden")
-    return Choice("patch", Patch(), "the clip is too short or small to follow its motion")
-
-
-def choose_for_photo(problem: Problem) -> Choice:
+def for_narrow_gaps(problem: Problem) -> Choice:
     empty = _empty(problem.missing, problem.layout)
     broad = np.count_nonzero(wide_parts(empty, 4)) > 0.3 * np.count_nonzero(empty)
     if broad and (choice := _if_globally_low_rank(problem)):
@@ -58,10 +53,10 @@ def _if_globally_low_rank(problem: Problem) -> Choice | None:
     small = replace(
         problem, data=problem.data[::step, ::step], missing=problem.missing[::step, ::step]
     )
-    for version, rival in ((small, Smooth()), (problem, Patch())):
+    for version, local in ((small, Smooth()), (problem, Patch())):
         if min(np.count_nonzero(~version.missing), np.count_nonzero(version.missing)) < FEW:
             return None
-        contest = Contest(replace(version, tol=max(problem.tol, 4e-3)), 0.15)
-        if halrtc.unreached(problem) or contest.run(rival) < _CLEAR * contest.run(halrtc):
+        trials = Trials[Solver](version, share=0.15, tol=4e-3)
+        if halrtc.unreached(problem) or trials.run(local) < _CLEAR * trials.run(halrtc):
             return None
-    return contest.winner()
+    return best_method(trials)
