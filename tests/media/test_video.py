@@ -23,7 +23,7 @@ from foreign import (
 )
 from PIL import Image
 
-from tcinpaint.media import Encoding, from_array, open_media
+from tcinpaint.media import Encoding, from_array, open_media, prepare_output
 
 H264 = "-pix_fmt yuv420p -crf 12 -preset veryfast"
 
@@ -241,6 +241,19 @@ def test_quality_and_codec_are_checked_and_the_same_command_gives_the_same_bytes
     assert "no codec 'divx'" in fill("in.mp4 --codec divx", status=2)
     make_clip("tiny.mkv", "-c:v ffv1 -level 1", pan(2, 4, 4))
     assert "hevc can't encode" in fill("tiny.mkv --codec hevc", status=1)
+
+
+def test_the_bytes_of_a_clip_do_not_depend_on_what_was_left_in_memory():
+    make_clip("in.mkv", "-g 2 -pix_fmt yuv420p")
+    source, rng, outputs = open_media(Path("in.mkv")), np.random.default_rng(0), set()
+    output = prepare_output(Path("out.mkv"), source)
+    for _ in range(12):
+        # Small numbers, which pass for motion vectors, in holes that the encoder will be given.
+        junk = [rng.integers(-200, 200, 2**n, np.int16).tobytes() for n in [*range(9, 16)] * 40]
+        del junk[::2]
+        output.write(source.chunks())
+        outputs.add(Path("out.mkv").read_bytes())
+    assert len(outputs) == 1
 
 
 def test_a_folder_of_frames_in_and_out():

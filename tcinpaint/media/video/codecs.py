@@ -306,9 +306,12 @@ def _settings(codec: Codec, container: str, layout: Layout, clip: Clip | None) -
     if name in ("h264", "hevc"):
         option = "x264-params" if name == "h264" else "x265-params"
         own = [*filter(None, [settings.get(option)]), *_hdr10(name, clip)]
+        # With AVX-512, x264's macroblock tree reads memory that nothing has written, so the same
+        # frames would now and then give other bytes. This takes the plain code for that one step.
+        own += ["cpu-independent=1"] * (name == "h264")
         own += ["log-level=none"] * (name == "hevc")
         own += ["rc-lookahead=8"] * (height * width > _LARGE_FRAME)
-        settings |= {option: ":".join(own), "a53cc": "1"} if own else {}
+        settings |= {option: ":".join(own), "a53cc": "1"}
     if name == "h264" and container == "AVI":
         settings["bf"] = "0"  # AVI has no way to reorder frames
     if name == "ffv1" and min(height, width) < 16:  # level 3 cuts frames into slices
