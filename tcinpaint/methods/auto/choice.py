@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from tcinpaint.layout import Kind, Layout, Mask, picture_order
 from tcinpaint.methods import registry
-from tcinpaint.methods.auto import clips, pictures
+from tcinpaint.methods.auto import pictures
 from tcinpaint.methods.local.core.tiles import volume_tiling
 from tcinpaint.methods.preparation import in_common_units
 from tcinpaint.solve.axes import learnt
@@ -64,10 +64,9 @@ class Auto(Solver):
     def iterate(self, problem: Problem) -> Iterator[Step]:
         choice = choose(problem.layout, [problem.missing], problem, self.seed, blend=True)
         assert choice
+        said = {"chosen": choice.name, "reason": choice.reason}
         for step in steps_in_units_of(problem, choice.solver):
-            yield replace(
-                step, details={**step.details, "chosen": choice.name, "reason": choice.reason}
-            )
+            yield replace(step, details=step.details | said)
 
 
 def choose(
@@ -77,8 +76,11 @@ def choose(
     settle it then, the answer is None, and each tile is decided by its own values."""
     if layout.kind == "photo" and (choice := pictures.for_wide_holes(layout, masks, seed)):
         return choice
-    if layout.kind == "video" and (choice := clips.for_footage(layout, masks)):
-        return choice
+    if layout.kind == "video":
+        from tcinpaint.methods.auto import clips  # it loads OpenCV
+
+        if choice := clips.for_footage(layout, masks):
+            return choice
     if problem is None:
         return None
     problem = suited_to(_usual(layout.kind), problem)
@@ -89,9 +91,7 @@ def choose(
             return arrays.by_trial(replace(problem, axes=learnt(problem)), blend)
         if choice := arrays.exact_model(problem):
             return choice
-    if layout.kind == "video":
-        return clips.for_small_clip(layout)
-    return pictures.for_narrow_gaps(problem)
+    return pictures.for_narrow_gaps(problem) if layout.kind == "photo" else clips.for_small(layout)
 
 
 def _usual(kind: Kind) -> Solver:
