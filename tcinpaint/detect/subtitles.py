@@ -16,22 +16,22 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect import lettering
-from tcinpaint.detect.finding import Finding, FixedMarks, Marks
+from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.lettering import Box, Line
 from tcinpaint.detect.search import Search, grey
-from tcinpaint.detect.steady_runs import DRIFT, SHORTEST, Runs
-from tcinpaint.imaging import morphology
+from tcinpaint.detect.steady_runs import SHORTEST, Runs
+from tcinpaint.imaging import cuts, morphology
 from tcinpaint.layout import Array, Mask
+from tcinpaint.masks.sources import picture_marker
 
 _TOGETHER = 4  # frames within which the runs of a fading line end
 _CONTRAST = 30  # the least height of a stroke, in levels
 _FEWEST = 25  # pixels that must end in one frame, for a search to be worth it
-_WOBBLE, _NOISE = 0.04, 1.5  # a stroke may vary by this share of its height, and these levels
-_CUT = 3.0  # a frame that changes this many times more than those before it begins a shot
+_VARIATION, _NOISE = 0.04, 1.5  # a stroke may vary by this share of its height, and these levels
 _MOVED = 0.65  # a line of which this much remains nearby has only moved
 _LIGHT, _CENTRED = 200, 0.08  # a conventional line is this bright, and this near the middle
 _LONGEST = 300  # frames by which a line may outlast its steady run
-_GLANCE = 8  # frames between two looks for a conventional line
+_STRIDE = 8  # frames between two looks for a conventional line
 _SHOWN = 0.5  # the correlation with its strokes from which a frame shows a line
 
 
@@ -64,55 +64,55 @@ class _Frame(NamedTuple):
     picture: Array
     brightness: Array
     heights: dict[int, Array]  # of bright and of dark strokes, by their sign
+    thumbnail: Array
 
     @classmethod
     def of(cls, picture: Array) -> "_Frame":
         brightness = np.ascontiguousarray(grey(picture))
         side = min(brightness.shape)
-        return cls(
-            picture, brightness, {s: lettering.strokes(brightness, s, side) for s in (1, -1)}
-        )
+        heights = {sign: lettering.strokes(brightness, sign, side) for sign in (1, -1)}
+        return cls(picture, brightness, heights, cuts.thumbnail(picture))
 
 
 def find(search: Search) -> Finding:
     layout = search.source.layout
     if not search.is_clip:
-        return Finding(FixedMarks(layout, _in_a_picture(search)))
-    reader = _Proofreader(search)
+        return Finding(picture_marker(layout, _in_a_picture(search)))
+    finder = _LineFinder(search)
     for frame in search.map(_Frame.of, search.pictures()):
-        reader.add(frame)
-    reader.add(None)
-    return Finding(Marks(layout, _masks(reader.found, search)) if reader.found else None)
+        finder.add(frame)
+    finder.add(None)
+    return Finding(Marks(layout, _masks(finder.found, search)) if finder.found else None)
 
 
-class _Proofreader:
+class _LineFinder:
     def __init__(self, search: Search) -> None:
         self.found: list[_Subtitle] = []
-        self._given, self._runs = search, Runs(search.size)
+        self._search, self._runs = search, Runs(search.size)
         self._recent: deque[_Frame] = deque(maxlen=_TOGETHER)
-        self._changes: deque[float] = deque(maxlen=5)
+        self._changes: deque[Array] = deque(maxlen=5)
         self._shot = 0  # the first frame of the present one
 
     def add(self, frame: _Frame | None) -> None:
         """Take the next frame, or None at the end."""
         cut = frame is None
         if frame and self._recent:
-            change = float(cv2.absdiff(frame.brightness, self._recent[-1].brightness).mean())
-            cut = change > _CUT * max(self._changes, default=np.inf) + DRIFT / 2
+            change = cuts.change_between(self._recent[-1].thumbnail, frame.thumbnail, cuts.FLICKER)
+            cut = bool(self._changes) and cuts.is_cut(change, np.max(self._changes, 0))
             self._changes.append(change)
         if self._runs.add(frame.brightness if frame else None) >= _FEWEST:
-            self._search(frame, cut)
+            self._search_ended_runs(frame, cut)
         if frame:
             self._recent.append(frame)
             self._shot = self._runs.time - 1 if cut else self._shot
-            if self._runs.time % _GLANCE == 0:
-                self._glance(frame)
+            if self._runs.time % _STRIDE == 0:
+                self._search_by_appearance(frame)
 
-    def _glance(self, frame: _Frame) -> None:
+    def _search_by_appearance(self, frame: _Frame) -> None:
         """Thin ink lets a changing picture through, so its runs may not end together."""
         time = self._runs.time
-        steady = (self._runs.since <= time - _GLANCE) & self._given.allowed(time - 1)
-        for box, ink in _conventional_lines(frame, steady, self._given):
+        steady = (self._runs.since <= time - _STRIDE) & self._search.allowed(time - 1)
+        for box, ink in _conventional_lines(frame, steady, self._search):
             if steady[box][ink].mean() < _MISPLACED.whole:
                 continue
             line = _subtitle(frame, box, ink, 1, range(time - SHORTEST, time))
@@ -120,17 +120,17 @@ class _Proofreader:
             if not any(known):
                 self.found.append(line)
 
-    def _search(self, now: _Frame | None, cut: bool) -> None:
+    def _search_ended_runs(self, now: _Frame | None, cut: bool) -> None:
         """Look for lines that have just ended, in the frame from a little before."""
         runs, before, time = self._runs, self._recent[0], self._runs.time - 1
-        ended = (runs.end > time - _TOGETHER) & self._given.allowed(time - 1)
+        ended = (runs.end > time - _TOGETHER) & self._search.allowed(time - 1)
         passing = (runs.start > self._shot) | (before.brightness > _LIGHT) if cut else True
         at = np.flatnonzero(ended & passing)
-        wobble = runs.wobble(at)
+        deviation = runs.deviation(at)
         for sign, height in before.heights.items():  # ink first, and then its outline is taken
-            tall = height.take(at) / self._given.strictness
+            tall = height.take(at) / self._search.strictness
             candidates = np.zeros_like(ended)
-            candidates.put(at[(tall > _CONTRAST) & (wobble < _NOISE + _WOBBLE * tall)], True)
+            candidates.put(at[(tall > _CONTRAST) & (deviation < _NOISE + _VARIATION * tall)], True)
             for known in self.found[-4 * _TOGETHER :]:
                 if known.frames.stop > time - _TOGETHER:
                     candidates[known.box] &= ~known.marks
@@ -154,9 +154,9 @@ class _Proofreader:
         alone = ended & (np.abs(runs.start[box] - first) <= 2)  # it came and went with the line
         whole = float(alone[inner][ink[inner]].sum() / (ink[inner].sum() or 1))
         crossings = lettering.crossings(ink[inner])
-        evidence = _Evidence(contrast / self._given.strictness, stop - first, whole, crossings)
-        usual = self._given.within or _is_usual_row(line.box[0].start, len(frame.picture))
-        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._given) else []
+        evidence = _Evidence(contrast / self._search.strictness, stop - first, whole, crossings)
+        usual = self._search.within or _is_usual_row(line.box[0].start, len(frame.picture))
+        enough = [_CONVENTIONAL] if sign > 0 and _is_conventional(line, self._search) else []
         if not (cut and first <= self._shot):
             enough += [_BOLD, _FAINT] if usual else [_MISPLACED]
         convinces = any(all(map(ge, evidence, least)) for least in enough)
@@ -260,7 +260,7 @@ def _in_a_picture(search: Search) -> Mask:
 
 def _conventional_lines(frame: _Frame, where: Mask, search: Search) -> Iterator[tuple[Box, Mask]]:
     """The surroundings and the ink of each line that its looks alone give away."""
-    picture, _, heights = frame
+    picture, heights = frame.picture, frame.heights
     candidates = (
         where & (frame.brightness > _LIGHT) & (heights[1] > 1.5 * _CONTRAST * search.strictness)
     )

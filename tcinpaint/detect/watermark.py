@@ -11,12 +11,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from tcinpaint.detect.finding import Finding, FixedMarks
+from tcinpaint.detect.finding import Finding
 from tcinpaint.detect.matte import Matte, estimate_matte
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.imaging import morphology
+from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.overlay import Overlay
+from tcinpaint.masks.sources import picture_marker
 
 _SAMPLES = 96  # frames at most, spread over the clip
 _CROP_BYTES = 150 << 20  # of the samples' crops, from which the matte is estimated
@@ -46,12 +48,12 @@ Pictures = Callable[[Sequence[int]], Iterable[Array]]  # those with these number
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedGradients:
     """The gradients that a set of pictures has in common, each first shortened to below 1."""
 
     halves: Array  # (2, height, width, 8): the mean `directions` of the first and of the last half
     length: Array  # (height, width): their mean length
-    spread: Array  # (height, width): the standard deviation of the brightness
+    deviation: Array  # (height, width): the standard deviation of the brightness, in levels
     count: int  # of the pictures
 
 
@@ -64,7 +66,7 @@ def find(search: Search) -> Finding:
         return as_finding(matte_of(edges, search.pictures, numbers), search)
     if still and search.within:
         middle = next(iter(search.pictures([numbers[len(numbers) // 2]])))
-        return Finding(FixedMarks(search.source.layout, _standing_out(middle, allowed)))
+        return Finding(picture_marker(search.source.layout, _standing_out(middle, allowed)))
     return Finding(note=STILL_CAMERA if still else None)
 
 
@@ -81,7 +83,7 @@ def as_finding(matte: Matte, search: Search) -> Finding:
     if len(search.source.layout.fill_shape) == len(search.source.layout.grid):
         added = added.mean(2, keepdims=True)  # a grey picture among coloured ones
     overlay = Overlay(matte.corner, kept, added, search.range)
-    marks = FixedMarks(search.source.layout, opaque) if opaque.any() else None
+    marks = picture_marker(search.source.layout, opaque) if opaque.any() else None
     return Finding(marks, overlay if overlay.support.any() else None)
 
 
@@ -104,7 +106,7 @@ def directions(picture: Array) -> tuple[Array, Array, Array]:
     return both, length * inverse, grey(picture).astype(np.float32)
 
 
-def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int) -> Shared:
+def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int) -> SharedGradients:
     """From the `directions` of this many pictures."""
     first, length, total = next(pictures)
     halves, squares = np.stack([first, np.zeros_like(first)]), np.square(total)
@@ -113,11 +115,11 @@ def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int)
         length += longer
         total += brightness
         squares += np.square(brightness)
-    spread = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
-    return Shared(halves * np.float32(2 / count), length / count, spread, count)
+    deviation = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
+    return SharedGradients(halves * np.float32(2 / count), length / count, deviation, count)
 
 
-def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, bool]:
+def mark_edges(shared: SharedGradients, allowed: Mask, strictness: float) -> tuple[Mask, bool]:
     """The edges of the marks; and whether the pictures change too little to tell."""
     mean = (shared.halves[0] + shared.halves[1]) / 2
     common, oriented = (
@@ -136,7 +138,7 @@ def mark_edges(shared: Shared, allowed: Mask, strictness: float) -> tuple[Mask, 
     )
     seeds = (common > _STRONG * strictness**0.5) & (steady > enough)
     seeds[:_FRAME] = seeds[-_FRAME:] = seeds[:, :_FRAME] = seeds[:, -_FRAME:] = False
-    changes = cv2.dilate(shared.spread, morphology.square(2))
+    changes = dilate(shared.deviation, 2)
     most = np.count_nonzero(seeds) > _STILL_SHARE * np.count_nonzero(shared.length > _STRONG)
     still = bool(most and np.median(changes[seeds]) < 2 * _CHANGE)
     seeds &= allowed

@@ -1,9 +1,14 @@
-"""Morphology on masks of one picture."""
+"""Neighbourhoods and connected parts of one picture's mask, (height, width), by OpenCV.
+
+Unlike `dilation`, OpenCV takes discs, and is several times faster on what detectors grow so often.
+"""
 
 import cv2
 import numpy as np
 
 from tcinpaint.layout import Array, Mask
+
+_LARGEST_DISC = 5  # in radius. Beyond it a square is far quicker, and will do as well.
 
 
 def disc(radius: int) -> Array:
@@ -20,8 +25,7 @@ def as_bytes(mask: Mask) -> Array:
 
 
 def grown(mask: Mask, radius: int) -> Mask:
-    """By a disc, or by a square once that is too large to matter and far quicker."""
-    return cv2.dilate(as_bytes(mask), disc(radius) if radius < 6 else square(radius)) > 0
+    return cv2.dilate(as_bytes(mask), (disc if radius <= _LARGEST_DISC else square)(radius)) > 0
 
 
 def shrunk(mask: Mask, radius: int) -> Mask:

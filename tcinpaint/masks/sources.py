@@ -25,6 +25,12 @@ def fixed_marker(marks: Mask) -> Marker:
     return lambda chunk, start: marks[start : start + len(chunk)] if len(marks) > 1 else marks
 
 
+def picture_marker(layout: Layout, picture: Mask) -> Marker:
+    """From one mask (height, width), for a photo or for every frame of a clip."""
+    marks = picture[None] if layout.kind == "video" else picture
+    return fixed_marker(marks.reshape(marks.shape + (1,) * (len(layout.shape) - marks.ndim)))
+
+
 def unit_shape(source: Source, unit: Unit) -> tuple[int, ...]:
     """The data's shape, with length 1 along the axes that one unit spans."""
     layout, plane = source.layout, source.layout.plane
@@ -160,12 +166,3 @@ def drop_marker(fraction: float, seed: int, unit: Unit, source: Source) -> Marke
 def key_unit(spec: MaskSpec, source: Source) -> Unit:
     one_value = spec.key is not None and len(set(spec.key.values)) == 1
     return spec.unit or ("entry" if source.layout.kind == "volume" and one_value else "pixel")
-
-
-def suitable_damage(layout: Layout, in_a_set: bool = False, infrared: bool = False) -> list[str]:
-    """The kinds that --detect can look for. A picture may be one of a set of three or more."""
-    if layout.kind == "video":
-        return [*["watermark", "subtitles", "dirt"] * (layout.shape[0] >= 3), "outliers"]
-    if layout.kind == "photo" and not layout.cmyk:
-        return [*["watermark"] * in_a_set, "subtitles", "dust", "outliers"]
-    return [*["dust"] * infrared, "outliers"]

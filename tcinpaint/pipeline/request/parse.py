@@ -14,10 +14,11 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from tcinpaint.detect.registry import DETECTORS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Bounds
 from tcinpaint.masks.parse import parse_box, parse_fraction
-from tcinpaint.masks.spec import DAMAGE, Inside
+from tcinpaint.masks.spec import Inside
 from tcinpaint.media import InMemory, Input
 from tcinpaint.solve.parameters import Spec
 from tcinpaint.solve.spelling import parse_bounds
@@ -188,5 +189,5 @@ count, positive = number(int, low=0), number(int, low=1)
 at_least_0, above_0 = number(float, low=0), number(float, low=0, above=True)
 fraction = spelled(parse_fraction)
 boxes = repeated(spelled(parse_box))
-damage = listed(choice(DAMAGE))
+damage = listed(choice(DETECTORS))
 form = spelled(lambda text: text.strip().lower(), "x")  # whether it fits depends on the data
