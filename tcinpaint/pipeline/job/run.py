@@ -25,7 +25,7 @@ from tcinpaint.pipeline.scoring.holdout import estimate
 from tcinpaint.pipeline.scoring.uncertainty import Uncertainty
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scores
-from tcinpaint.solve.solver import Delegate, Solver
+from tcinpaint.solve.solver import Choice, Solver
 from tcinpaint.tiling.stream import Tally
 from tcinpaint.warning import gathered, unless_refused, warn
 
@@ -126,7 +126,7 @@ def _record(
     job: Job,
     reader: MaskedReader,
     tally: Tally,
-    delegate: Delegate | None,
+    delegate: Choice | None,
     evaluation: Evaluation,
     scores: Scores | None,
 ) -> Record:
@@ -156,7 +156,7 @@ def _record(
     )
 
 
-def _details(tally: Tally, delegate: Delegate | None, series: bool) -> dict[str, Any]:
+def _details(tally: Tally, delegate: Choice | None, series: bool) -> dict[str, Any]:
     details = tally.details | (
         {"axes": tally.details["axes"][0]} if series and "axes" in tally.details else {}
     )
