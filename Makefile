@@ -50,7 +50,7 @@ gallery: $(BASE)  ## the pictures of docs/gallery.md, from the sample media
 	PYTHONPATH=tests $(BIN)/python docs/gallery/draw.py
 
 man: $(BASE)  ## the man pages and the list of references
-	$(BIN)/python -m tcinpaint.cli.manual
+	$(BIN)/python docs/write_pages.py
 
 dist: $(DEV)  ## the sdist, and the wheel built from it
 	rm -rf dist

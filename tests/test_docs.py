@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from planted import hide, rse, waves
+from write_pages import references
 
 import tcinpaint
-from tcinpaint.cli.manual import references
 from tcinpaint.methods import registry
 
 ROOT = Path(__file__).parents[1]

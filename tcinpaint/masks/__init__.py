@@ -8,12 +8,3 @@ when it is planned. Solvers get only the union, and never learn where it came fr
 from tcinpaint.masks.export import prepare_damaged, prepare_mask, prepare_preview
 from tcinpaint.masks.plan import MaskPlan, plan_mask
 from tcinpaint.masks.spec import MaskSpec
-
-__all__ = [
-    "MaskPlan",
-    "MaskSpec",
-    "plan_mask",
-    "prepare_damaged",
-    "prepare_mask",
-    "prepare_preview",
-]

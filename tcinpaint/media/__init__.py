@@ -10,25 +10,3 @@ from tcinpaint.media.formats import default_suffix, is_folder, output_format
 from tcinpaint.media.opening import is_series, name_axes, open_media, open_sequence
 from tcinpaint.media.output import Output, prepare_output
 from tcinpaint.media.source import Encoding, InMemory, Input, Metadata, Source, from_array
-
-__all__ = [
-    "Encoding",
-    "InMemory",
-    "Input",
-    "Metadata",
-    "Output",
-    "SliceReader",
-    "Source",
-    "atomic_path",
-    "default_suffix",
-    "from_array",
-    "is_folder",
-    "is_series",
-    "list_media",
-    "name_axes",
-    "open_media",
-    "open_sequence",
-    "output_format",
-    "partner",
-    "prepare_output",
-]

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import click
 import pytest
+import write_pages
 from click.testing import CliRunner
 from commands import run
 
 from tcinpaint import __version__
-from tcinpaint.cli import manual
 from tcinpaint.cli.group import COMMANDS, tcinpaint
 from tcinpaint.methods import complete
 
@@ -90,7 +90,7 @@ def test_completion(typed, offered):
 
 def test_the_man_pages_are_current():
     found = {path.name: path.read_text() for path in MAN.iterdir()}
-    assert found == manual.pages(), "run `make man`"
+    assert found == write_pages.pages(), "run `make man`"
 
 
 @pytest.mark.skipif(not shutil.which("mandoc"), reason="no mandoc on PATH")
