@@ -4,6 +4,7 @@ A blemish is brighter or darker than anything that the motion brings from the fr
 So is a small, fast object, but that has a twin nearby in those frames.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -29,60 +30,73 @@ _LONE = (50, 2)  # levels by which a lone speck stands out, and the most by whic
 _FLOW_LINES = 400  # taller frames are halved for the flow
 _TWIN_REACH = 12  # a twin is looked for within the frame's shorter side over this
 # The log odds that a spike is dirt, fitted by logistic regression on specks of many shades that
-# were drawn on four clips, each weighed by its energy. `_as_a_spot` and `_signs` say what each is.
+# were drawn on four clips, each weighed by its energy. `_as_a_spot` and `_temporal_features` say what each is.
 _WEIGHTS = {
-    "height": 2.05, "misfit": -1.21, "dispute": -1.27, "twin": 2.05, "other twin": -1.44,
-    "echo": -0.67, "extreme": -0.69, "length": -0.53, "lopsided": -0.83,
+    "height": 2.05, "residual": -1.21, "disagreement": -1.27, "twin": 2.05, "other twin": -1.44,
+    "echo": -0.67, "extreme": -0.69, "length": -0.53, "one-sided": -0.83,
     "area": -0.39, "thick": 2.37, "clear": 0.21, "copy": -1.22, "prior": 2.1,
 }  # fmt: skip
 _COPY = 0.1  # of its energy: a twin that differs by less is the same thing, which the flow missed
-_ON_ITS_WAY = 0.72  # of a spot, which both witnesses must show on one straight path through it
+_ON_ITS_WAY = 0.72  # of a spot, which both references must show on one straight path through it
 _LEAST_BALL = 12  # pixels. A smaller spot would be matched by chance.
 _SAME_SHADE = 25  # levels
 _LONG = 5  # a line longer than the frame's shorter side over this is more likely a rope or a wire
-_MOST = {False: 0.1, True: 0.06}  # of a frame, and of a lopsided one. More is a flash or a jolt.
+_MOST = {
+    False: 0.1,
+    True: 0.06,
+}  # of a frame, and of one at the end of a scene. More is a flash or a jolt.
 _EVEN = 6  # sure blemishes in a frame
 _CUT = 25.0  # levels. A frame that still differs by this much, once moved, is a cut or a flash.
 
 
 @dataclass(frozen=True)
-class _Plate:
-    grey: Array
-    calm: Array  # small, and without specks, for the flow
+class GreyFrame:
+    grey: Array  # (height, width), bytes
+    for_flow: Array  # smaller, and without specks
 
 
-class _Witness(NamedTuple):
-    """A nearby frame."""
+class _Reference(NamedTuple):
+    """A reference frame: a nearby one, against which a frame is judged."""
 
     offset: int  # in frames
     grey: Array
-    moved: Array  # to where this frame is, and in this frame's light
+    moved: Array  # motion-compensated, and in the judged frame's light
+
+
+class Spike(NamedTuple):
+    """A patch that is brighter, or darker, than both reference frames."""
+
+    box: tuple[slice, slice]  # rows and columns of the frame
+    part: Mask  # in that box
+    core: Mask  # where it has at least half its height
+    bright: bool
+    features: dict[str, float]
 
 
 def find(search: Search) -> Finding:
-    frames = search.map(_prepared, search.pictures())
+    frames = search.map(prepared, search.pictures())
     masks = search.map(
         partial(_blemishes, strictness=search.strictness), with_neighbours(frames, 2)
     )
     return Finding(Marks(search.source.layout, masks))
 
 
-def _prepared(picture: Array) -> _Plate:
+def prepared(picture: Array) -> GreyFrame:
     brightness = small = np.ascontiguousarray(grey(picture))
     while len(small) > _FLOW_LINES:
         small = cv2.resize(small, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     # On a plain ground a speck would drag the flow to any speck of the next frame.
-    calm, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)
-    odd = cv2.absdiff(calm, broad)
+    smooth, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)
+    odd = cv2.absdiff(smooth, broad)
     lone = morphology.grown((odd > _LONE[0]) & (cv2.medianBlur(odd, 15) < _LONE[1]), 2)
-    return _Plate(brightness, np.where(lone, broad, calm))
+    return GreyFrame(brightness, np.where(lone, broad, smooth))
 
 
-def _witness(frame: _Plate, other: _Plate, offset: int) -> _Witness | None:
+def _reference(frame: GreyFrame, other: GreyFrame, offset: int) -> _Reference | None:
     height, width = frame.grey.shape
-    flow = dense_flow(frame.calm, other.calm, finest_scale=1)
+    flow = dense_flow(frame.for_flow, other.for_flow, finest_scale=1)
     flow = cv2.resize(cv2.medianBlur(np.ascontiguousarray(flow), 5), (width, height)) * np.float32(
-        width / frame.calm.shape[1]
+        width / frame.for_flow.shape[1]
     )
     flow[..., 0] += np.arange(width, dtype=np.float32)
     flow[..., 1] += np.arange(height, dtype=np.float32)[:, None]
@@ -90,7 +104,7 @@ def _witness(frame: _Plate, other: _Plate, offset: int) -> _Witness | None:
     if cv2.absdiff(frame.grey, moved).mean() > _CUT:
         return None
     light = _broad(frame.grey.astype(np.float32) - moved, 16)
-    return _Witness(offset, other.grey, cv2.add(moved, light, dtype=cv2.CV_8U))
+    return _Reference(offset, other.grey, cv2.add(moved, light, dtype=cv2.CV_8U))
 
 
 def _broad(values: Array, block: int) -> Array:
@@ -102,17 +116,33 @@ def _broad(values: Array, block: int) -> Array:
     return cv2.resize(cv2.medianBlur(small.astype(np.float32), 5), size)
 
 
-def _blemishes(near: tuple[list[_Plate], int], strictness: float) -> Mask:
+def _blemishes(near: tuple[list[GreyFrame], int], strictness: float) -> Mask:
     frames, own = near
-    frame, candidates = frames[own], []
-    # At an end of the clip or of a scene, the two nearest frames on the other side are asked.
-    others = sorted(set(range(len(frames))) - {own}, key=lambda index: abs(index - own))
-    asked = (_witness(frame, frames[index], index - own) for index in others)
-    witnesses = list(islice(filter(None, asked), 2))
-    if len(witnesses) < 2:
+    frame, references = frames[own], references_for(frames, own)
+    if len(references) < 2:
         return np.zeros(frame.grey.shape, bool)
-    lopsided = witnesses[0].offset * witnesses[1].offset > 0
-    first, second = (witness.moved for witness in witnesses)
+    candidates = []
+    for spike in spikes(frame, references, strictness):
+        odds = log_odds(_WEIGHTS, spike.features)
+        if odds < -1 or not travels(frame, references, spike):
+            candidates.append(Candidate(spike.box, spike.part, odds))
+    marks = morphology.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
+    return marks if marks.mean() < _MOST[_one_sided(references)] else np.zeros_like(marks)
+
+
+def references_for(frames: list[GreyFrame], own: int) -> list[_Reference]:
+    """The frames before and after; at an end of a scene, the two nearest on its other side."""
+    others = sorted(set(range(len(frames))) - {own}, key=lambda index: abs(index - own))
+    found = (_reference(frames[own], frames[index], index - own) for index in others)
+    return list(islice(filter(None, found), 2))
+
+
+def _one_sided(references: list[_Reference]) -> bool:
+    return references[0].offset * references[1].offset > 0
+
+
+def spikes(frame: GreyFrame, references: list[_Reference], strictness: float) -> Iterator[Spike]:
+    first, second = (reference.moved for reference in references)
     high, low = cv2.max(first, second), cv2.min(first, second)
     nearest = cv2.min(cv2.absdiff(frame.grey, first), cv2.absdiff(frame.grey, second))
     error = _broad(nearest, 4) + _broad(high - low, 4) / 2
@@ -131,19 +161,14 @@ def _blemishes(near: tuple[list[_Plate], int], strictness: float) -> Mask:
             core = part & (spike[box] >= peak / 2)
             part = morphology.holding(part & (spike[box] > _FRINGE * peak), core)
             part, shape = _as_a_spot(here[box], part, core)
-            signs = shape | _signs(frame, witnesses, box, part, core, spike, here is frame.grey)
-            signs["lopsided"] = np.e if lopsided else 1
-            odds, bright = log_odds(_WEIGHTS, signs), here is frame.grey
-            if odds < -1 or not _travels(frame, witnesses, box, core, bright):
-                candidates.append(Candidate(box, part, odds))
-    marks = morphology.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
-    return marks if marks.mean() < _MOST[lopsided] else np.zeros_like(marks)
+            bright = here is frame.grey
+            features = shape | _temporal_features(frame, references, box, part, core, spike, bright)
+            yield Spike(box, part, core, bright, features)
 
 
-def _travels(
-    frame: _Plate, witnesses: list[_Witness], box: tuple[slice, slice], core: Mask, bright: bool
-) -> bool:
-    """Whether a spot of this shape and shade is in both witnesses, at one steady velocity."""
+def travels(frame: GreyFrame, references: list[_Reference], spike: Spike) -> bool:
+    """Whether a spot of this shape and shade is in both references, at one steady velocity."""
+    box, _, core, bright, _ = spike
     inner, reach = morphology.box_around(core, 4), min(frame.grey.shape) // _TWIN_REACH
     spot, shade = core[inner], float(frame.grey[box][core].mean())
     ring = morphology.grown(spot, 4) & ~morphology.grown(spot, 2)
@@ -155,7 +180,7 @@ def _travels(
         box[1].start + inner[1].start + (width - 1) / 2,
         box[0].start + inner[0].start + (height - 1) / 2,
     )
-    for offset, other, _ in witnesses:
+    for offset, other, _ in references:
         size = (width + 2 * reach * abs(offset), height + 2 * reach * abs(offset))
         then, now = (
             cv2.getRectSubPix(x, size, middle).astype(np.float32) for x in (other, frame.grey)
@@ -168,7 +193,7 @@ def _travels(
 
 
 def _as_a_spot(here: Array, part: Mask, core: Mask) -> tuple[Mask, dict[str, float]]:
-    """A spike refined against a fill from its own frame, in which it is bright; and its signs.
+    """A spike refined against a fill from its own frame, in which it is bright; and its features.
 
     Dirt is a closed spot there, of which the flow may have explained a part. A misjudged limb or
     rope runs on.
@@ -191,9 +216,9 @@ def _as_a_spot(here: Array, part: Mask, core: Mask) -> tuple[Mask, dict[str, flo
     }
 
 
-def _signs(
-    frame: _Plate,
-    witnesses: list[_Witness],
+def _temporal_features(
+    frame: GreyFrame,
+    references: list[_Reference],
     box: tuple[slice, slice],
     part: Mask,
     core: Mask,
@@ -212,24 +237,25 @@ def _signs(
     area = morphology.box_of(
         np.array([*corner, *template.shape[::-1]]), min(spike.shape) // _TWIN_REACH
     )
-    twins = (cv2.matchTemplate(w.grey[area], template, cv2.TM_SQDIFF).min() for w in witnesses)
+    twins = (cv2.matchTemplate(r.grey[area], template, cv2.TM_SQDIFF).min() for r in references)
     twin, other_twin = sorted(max(miss, 0) / (heights @ heights) for miss in twins)
     sign = np.int16(1 if bright else -1)
-    echoes = (sign * w.moved[area] - sign * frame.grey[area] for w in witnesses)
+    echoes = (sign * r.moved[area] - sign * frame.grey[area] for r in references)
     echo = min(int(np.count_nonzero(change > heights.mean() / 2)) for change in echoes)
-    first, second = (witness.moved[box] for witness in witnesses)
-    misfit = min(
+    first, second = (reference.moved[box] for reference in references)
+    residual = min(
         cv2.mean(cv2.absdiff(here, moved), morphology.as_bytes(ring))[0]
         for moved in (first, second)
     )
     return {
         "height": heights.mean(),
-        "misfit": misfit + 1,  # of the better witness, around it
-        "dispute": cv2.absdiff(first, second)[close].mean() + 2,  # between the two, under it
+        "residual": residual + 1,  # of the better reference, around it
+        "disagreement": cv2.absdiff(first, second)[close].mean() + 2,  # between the two, under it
         "twin": twin + 0.02,  # how unlike anything nearby it is
         "other twin": other_twin + 0.02,
         "copy": np.exp(other_twin < _COPY),
         "length": max(np.hypot(*template.shape) / (min(spike.shape) / _LONG), 1),
-        "echo": echo / len(heights) + 0.1,  # of like spikes nearby in both witnesses
+        "echo": echo / len(heights) + 0.1,  # of like spikes nearby in both references
         "extreme": 275.0 - (here if bright else ~here)[core].max(),  # its distance from the end
+        "one-sided": np.exp(_one_sided(references)),
     }

@@ -1,4 +1,4 @@
-"""Weighing the signs of a blemish, and the evidence of all the others in its picture."""
+"""A logistic model of a blemish's features, and the evidence of the others in its picture."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,29 +14,33 @@ _SHIFT = (-4.0, 2.0)  # the most by which that proof, or its lack, moves the oth
 
 @dataclass(frozen=True)
 class Candidate:
-    box: tuple[slice, slice]
+    box: tuple[slice, slice]  # rows and columns of the picture
     part: Mask  # in that box
-    odds: float  # their logarithm
+    log_odds: float  # that it is a blemish
 
 
-def log_odds(weights: Mapping[str, float], signs: Mapping[str, float]) -> float:
-    """Each sign is positive, and is weighed by its logarithm. `prior` is the weights' constant."""
-    return weights["prior"] + float(sum(weights[name] * np.log(signs[name]) for name in signs))
+def log_odds(weights: Mapping[str, float], features: Mapping[str, float]) -> float:
+    """Each feature is positive, and enters by its logarithm. `prior` is the intercept."""
+    terms = (weights[name] * np.log(value) for name, value in features.items())
+    return weights["prior"] + float(sum(terms))
 
 
 def accepted(
     candidates: list[Candidate], size: tuple[int, ...], even: int, strictness: float
 ) -> Mask:
-    """Blemishes seldom come alone. So with more than `even` sure ones the doubtful are believed
-    more, and with fewer they are believed less, which spares a clean picture its glints."""
+    """The mask, of shape `size`, of the candidates that are likely enough.
+
+    Blemishes seldom come alone. So with more than `even` sure ones the doubtful are believed
+    more, and with fewer they are believed less, which spares a clean picture its glints.
+    """
     marks, sure = np.zeros(size, bool), 0
-    for candidate in (c for c in candidates if c.odds > _SURE):
+    for candidate in (c for c in candidates if c.log_odds > _SURE):
         sure += not marks[candidate.box][candidate.part].any()
         marks[candidate.box] |= candidate.part
     least = _PER_DOUBLING * np.log2(strictness) - np.clip(
         1.5 * np.log((sure + 0.5) / even), *_SHIFT
     )
     marks[:] = False
-    for candidate in (c for c in candidates if c.odds > least):
+    for candidate in (c for c in candidates if c.log_odds > least):
         marks[candidate.box] |= candidate.part
     return marks

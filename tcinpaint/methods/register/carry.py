@@ -14,7 +14,7 @@ from tcinpaint.methods.register.alignment import align
 from tcinpaint.methods.register.footage import Footage
 from tcinpaint.methods.register.lattice import BACK, CAMERA, ON, advance
 from tcinpaint.methods.register.resampling import resample
-from tcinpaint.methods.register.stack import UNSEEN, check
+from tcinpaint.methods.register.stack import SOURCE_ERRORS, UNSEEN, check
 from tcinpaint.methods.register.window import Filled
 
 _FLOOR = 2.0  # the least variance of a carried colour, in square levels
@@ -50,7 +50,7 @@ def carried(
         frames = (frame, key.frame)
         align(clip.lumas, frames, shift, window.ring, window.corner, clip.cell, levels, True)
         resample(painted, key.frame, window, shift, seen)
-        if not check(window, clip.cell, seen, _FLOOR, 1.0, layer):
+        if not check(window, clip.cell, seen, SOURCE_ERRORS.light, _FLOOR, 1.0, layer):
             layer[:, -1] = UNSEEN
     colours, variance = _blended(layers, frame - keys[0].frame, keys[1].frame - frame)
     if variance.mean() > max(_FINE, _TOLERABLE * np.mean([key.variance.mean() for key in keys])):

@@ -4,6 +4,8 @@ It mixes a thin plate, which suits smooth shading, with lines drawn across the g
 directions, which continue edges. A line counts for more the less the picture changes along it.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -15,63 +17,119 @@ DETAIL = 21  # pixels. Detail is what a mean over a square of this side takes aw
 _DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)])
 _TENSOR = 13  # the side of the square over which the structure tensor is taken, in pixels
 _TENSION, _SWEEPS, _OVER_RELAXATION = 0.5, 10, 1.5  # of the thin plate
-
-# The error model, in square levels. It was fitted on 18 jobs with real footage.
-_EXTRAPOLATION = 3.5  # a few sweeps take the membrane only part of the way to the plate
-_ALONG, _FLAT = 1.5, 0.05  # a line's variance for each pixel of its length
-_ONE_ENDED = 3.0  # a line that runs out of the frame errs this many times more
-_LINES_BIAS, _LINES_POWER = 5.7, 0.33
-_CONTRAST_POWER = 0.72
-_AT_RIM, _PER_DEPTH, _OF_LINES, _FLOOR = 0.15, 0.38, 0.3, 3.0
 _ROUGH = 0.25  # of the lines' variance: more detail than this would spoil the edges that they draw
 f32 = np.float32
+
+
+class LineErrors(NamedTuple):
+    """A line's variance for each pixel of its length, besides its ends' own difference."""
+
+    along: float  # of the mean square slope along it, at each end
+    flat: float  # square levels, even where the picture is flat
+    one_ended: float  # a line that runs out of the frame errs this many times more
+
+
+class OwnErrors(NamedTuple):
+    """How the plate and the lines are mixed, and the variance of the mix, in square levels.
+
+    With c the rim's contrast, u the lines' variance and d the depth in pixels:
+
+        the lines' share = 1 / (1 + (lines_bias · u / ((c + 1) d))^lines_power)
+        variance = c^contrast_power · (at_rim + per_depth · d) + of_lines · u + floor
+    """
+
+    extrapolation: float  # a few sweeps take the membrane only part of the way to the plate
+    lines_bias: float
+    lines_power: float
+    contrast_power: float
+    at_rim: float
+    per_depth: float
+    of_lines: float
+    floor: float
+
+
+# Printed by training/fit_spatial.py.
+LINE_ERRORS = LineErrors(
+    along=1.5,
+    flat=0.05,
+    one_ended=3.0,
+)
+OWN_ERRORS = OwnErrors(
+    extrapolation=3.5,
+    lines_bias=5.7,
+    lines_power=0.33,
+    contrast_power=0.72,
+    at_rim=0.15,
+    per_depth=0.38,
+    of_lines=0.3,
+    floor=3.0,
+)
+
+
+class Interpolants(NamedTuple):
+    """Three fills of some pixels, (pixel, channel) in levels; and two (pixel,) mean squares."""
+
+    membrane: Array
+    plate: Array
+    lines: Array
+    lines_variance: Array
+    contrast: Array
 
 
 def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array, Array, Array]:
     """At the flat indices `at` of a picture: the colours, their variance, and the detail they lack.
 
-    `colours` is (height, width, channel), and is overwritten. `depth` is the distance of each of
-    those pixels from a known one.
+    `colours` is (height, width, channel) in levels (of 255), and is overwritten. `depth` is the
+    distance in pixels of each of those from a known one. Variance and detail are in square levels.
     """
+    fills = interpolants(colours, gaps, at, LINE_ERRORS)
+    lacking = np.minimum(fills.contrast, f32(_ROUGH) * fills.lines_variance)
+    return *mixed(fills, depth, OWN_ERRORS), lacking
+
+
+def interpolants(colours: Array, gaps: Mask, at: Array, errors: LineErrors) -> Interpolants:
     known = (~gaps).astype(f32)
     harmonic_fill(colours, known)
     channels = colours.shape[-1]
     grey = colours @ np.full(channels, 1 / channels, f32)
-    contrast = rim_contrast(grey, known).take(at)
-
     plate = colours.copy()
     _stiffen(plate, gaps)
-    membrane, plate = (x.reshape(-1, channels).take(at, 0) for x in (colours, plate))
-    plate = membrane + f32(_EXTRAPOLATION) * (plate - membrane)
+    lines, variance = _lines(colours, grey, gaps, known, errors)
+    membrane, plate, lines = (x.reshape(-1, channels).take(at, 0) for x in (colours, plate, lines))
+    contrast = rim_contrast(grey, known)
+    return Interpolants(membrane, plate, lines, variance.take(at), contrast.take(at))
 
-    lines, doubt = _lines(colours, grey, gaps, known)
-    lines, doubt = lines.reshape(-1, channels).take(at, 0), doubt.take(at)
-    share = 1 / (1 + (f32(_LINES_BIAS) * doubt / ((contrast + 1) * depth)) ** f32(_LINES_POWER))
-    growth = f32(_AT_RIM) + f32(_PER_DEPTH) * depth
-    variance = contrast ** f32(_CONTRAST_POWER) * growth + f32(_OF_LINES) * doubt + f32(_FLOOR)
-    return (
-        plate + share[:, None] * (lines - plate),
-        variance,
-        np.minimum(contrast, f32(_ROUGH) * doubt),
-    )
+
+def mixed(fills: Interpolants, depth: Array, errors: OwnErrors) -> tuple[Array, Array]:
+    """The colours (pixel, channel), and the variance of their error (pixel,)."""
+    membrane, plate, lines, lines_variance, contrast = fills
+    plate = membrane + f32(errors.extrapolation) * (plate - membrane)
+    odds = f32(errors.lines_bias) * lines_variance / ((contrast + 1) * depth)
+    share = 1 / (1 + odds ** f32(errors.lines_power))
+    growth = f32(errors.at_rim) + f32(errors.per_depth) * depth
+    variance = contrast ** f32(errors.contrast_power) * growth
+    variance = variance + f32(errors.of_lines) * lines_variance + f32(errors.floor)
+    return plate + share[:, None] * (lines - plate), variance
 
 
 def rim_contrast(grey: Array, known: Array) -> Array:
-    """The mean square of the detail around the gaps, spread across them."""
+    """The mean square of the detail around the gaps, interpolated across them."""
     contrast = np.square(grey - cv2.blur(grey, (DETAIL, DETAIL)))
     harmonic_fill(contrast[..., None], known)
     return np.maximum(cv2.blur(contrast, (15, 15)), 0)
 
 
-def _lines(colours: Array, grey: Array, gaps: Mask, known: Array) -> tuple[Array, Array]:
+def _lines(
+    colours: Array, grey: Array, gaps: Mask, known: Array, errors: LineErrors
+) -> tuple[Array, Array]:
     """The lines' weighted mean, and the variance of the better ones."""
-    sound = cv2.erode(known, np.ones((3, 3), np.uint8))
-    gy, gx = (cv2.Sobel(grey, -1, 1 - a, a, ksize=1, scale=0.5) * sound for a in (1, 0))
-    tensor = cv2.blur(cv2.merge([gy * gy, gy * gx, gx * gx, sound]), (_TENSOR, _TENSOR))
+    valid = cv2.erode(known, np.ones((3, 3), np.uint8))
+    gy, gx = (cv2.Sobel(grey, -1, 1 - a, a, ksize=1, scale=0.5) * valid for a in (1, 0))
+    tensor = cv2.blur(cv2.merge([gy * gy, gy * gx, gx * gx, valid]), (_TENSOR, _TENSOR))
     ends = (colours + _blurred(colours)) * f32(0.5)  # half smoothed, or noise draws streaks
-    lines, doubt = np.zeros_like(colours), np.zeros_like(grey)
-    _draw(ends, gaps, tensor, lines, doubt)
-    return _blurred(lines), np.maximum(cv2.blur(doubt, (5, 5)), 0)
+    lines, variance = np.zeros_like(colours), np.zeros_like(grey)
+    _draw(ends, gaps, tensor, errors, lines, variance)
+    return _blurred(lines), np.maximum(cv2.blur(variance, (5, 5)), 0)
 
 
 def _blurred(colours: Array) -> Array:
@@ -79,7 +137,9 @@ def _blurred(colours: Array) -> Array:
 
 
 @kernel
-def _draw(ends: Array, gaps: Mask, tensor: Array, lines: Array, doubt: Array) -> None:
+def _draw(
+    ends: Array, gaps: Mask, tensor: Array, errors: LineErrors, lines: Array, variance: Array
+) -> None:
     """Along a line, the picture is taken for a Brownian bridge between its two known ends."""
     height, width, channels = ends.shape
     mass = np.zeros((height, width), f32)
@@ -102,18 +162,18 @@ def _draw(ends: Array, gaps: Mask, tensor: Array, lines: Array, doubt: Array) ->
                     continue
                 y0, x0 = (y0, x0) if has_start else (y1, x1)
                 y1, x1 = (y1, x1) if has_end else (y0, x0)
-                length, rate = f32(steps) * np.sqrt(pace), f32(_FLAT)
+                length, rate = f32(steps) * np.sqrt(pace), f32(errors.flat)
                 for v, u in ((y0, x0), (y1, x1)):
                     along = dy * dy * tensor[v, u, 0] + dx * dx * tensor[v, u, 2]
                     along += 2 * dy * dx * tensor[v, u, 1]
-                    rate += f32(_ALONG * max(along, 0) / (pace * (tensor[v, u, 3] + 1e-3)))
+                    rate += f32(errors.along * max(along, 0) / (pace * (tensor[v, u, 3] + 1e-3)))
                 for c in range(channels):
                     rate += (ends[y1, x1, c] - ends[y0, x0, c]) ** 2 / (f32(channels) * length)
                 for step in range(1, steps):
                     s = f32(step) / f32(steps)
                     shape = s * (f32(1) - s)
                     if not (has_start and has_end):
-                        shape = f32(_ONE_ENDED) * (s if has_start else f32(1) - s)
+                        shape = f32(errors.one_ended) * (s if has_start else f32(1) - s)
                     weight = f32(1) / (rate * length * shape) ** 2
                     v, u = np.uint64(y + (step - 1) * dy), np.uint64(x + (step - 1) * dx)
                     mass[v, u] += weight
@@ -123,7 +183,7 @@ def _draw(ends: Array, gaps: Mask, tensor: Array, lines: Array, doubt: Array) ->
     for y in range(height):
         for x in range(width):
             total = mass[y, x]
-            doubt[y, x] = np.sqrt(f32(len(_DIRECTIONS)) / total) if total else 0
+            variance[y, x] = np.sqrt(f32(len(_DIRECTIONS)) / total) if total else 0
             for c in range(channels):
                 lines[y, x, c] = lines[y, x, c] / total if total else ends[y, x, c]
 

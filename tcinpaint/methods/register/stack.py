@@ -24,20 +24,41 @@ from tcinpaint.methods.register.resampling import resample
 
 UNSEEN = 1e9  # the variance of a pixel that a frame doesn't show
 _STEP_RATIO = 1.3  # each source is at least this many times as far away as the last
-_LEAST_NEWS = 0.02  # a source must show this share of the gap that still lacks views
+_LEAST_GAIN = 0.02  # a source must show this share of the gap that still lacks views
 _PROBES = 800  # at most this many of a gap's pixels stand for it, when sources are chosen
 _FEWEST_ON_RIM = 12  # pixels
 _UNCHECKED = 400.0  # the mean square error that is assumed where the gap has no rim
-_CELL_DOUBT = 0.3  # a cell with this share of its pixels on the rim is believed by half
-
-# The error model, in square levels. It was fitted to the errors of real sources on 18 jobs.
-_LIGHT = 0.9  # the share of the rim's mean difference that its correction removes
-_FLOOR, _PER_FRAME = 1.9, 0.8
-_CAMERA_TRUST = 0.45  # a rigid motion that fits the rim fits the inside better than a bent one
-_DISSENT = 0.08  # of a source's square distance from the consensus
-_SHARED = 0.44  # the sources' errors are partly the same, so the variance falls as count^−0.44
-_SCATTER = 0.145  # of the sources' variance about their mean
+_HALF_WEIGHT = 0.3  # a cell with this share of its pixels on the rim has a weight of a half
 f32 = np.float32
+
+
+class SourceErrors(NamedTuple):
+    """The variance of a registered frame's error, in square levels (of 255), and of their mean's.
+
+    With m and q the mean and the mean square of its difference on the rim, k frames away:
+
+        v = trust · (q − light · m² + floor + per_frame · k)
+    """
+
+    light: float  # the share of m² that the correction of the light removes
+    floor: float
+    per_frame: float
+    camera_trust: float  # the trust for the camera's rigid motion; that for the optical flow is 1
+    outlier: float  # of a source's square distance from a first mean, which is added to its v
+    averaging: float  # the errors are correlated, so the mean's variance falls as count^−averaging
+    scatter: float  # of the sources' variance about their mean, which is added to the mean's
+
+
+# Printed by training/fit_stack.py.
+SOURCE_ERRORS = SourceErrors(
+    light=0.9,
+    floor=1.9,
+    per_frame=0.8,
+    camera_trust=0.45,
+    outlier=0.08,
+    averaging=0.44,
+    scatter=0.145,
+)
 
 
 class SourceSearch(NamedTuple):
@@ -47,6 +68,7 @@ class SourceSearch(NamedTuple):
     views: int  # a pixel needs no more from either way
     sources: int  # at most, each way
     levels: Array  # of the pyramid, one for each step of a registration
+    errors: SourceErrors = SOURCE_ERRORS
 
 
 @kernel
@@ -60,13 +82,14 @@ def gather(
 ) -> int:
     """Fill the first layers of `stack` (source, hidden pixel, channel + 1), and return how many.
 
-    A layer has a source's colours and, last, the variance of their error.
+    A layer has a source's colours in levels and, last, the variance of their error.
+    `motion` is (hypothesis, way, frame, row, column, yx), in pixels.
     """
     t, (top, left), cell = window.frame, window.corner, footage.cell
     probes = window.pixels[: window.hidden : window.hidden // _PROBES + 1]
     cells, visible = probes // cell, np.zeros(len(probes), np.bool_)
     seen = np.empty((len(window.pixels), stack.shape[2]), f32)
-    used = 0
+    used, errors = 0, search.errors
     for way in (ON, BACK):
         shift = np.zeros((*window.ring.shape, 2), f32)
         views, sign, last, taken = np.zeros(len(probes), np.int64), 1 - 2 * way, 0, 0
@@ -76,7 +99,7 @@ def gather(
             advance(shift, motion[hypothesis, way, source - sign], top, left, cell)
             if step < min(last * _STEP_RATIO, far):
                 continue
-            luma, news, lacking = footage.lumas[0][source], 0, 0
+            luma, gain, lacking = footage.lumas[0][source], 0, 0
             for n in range(len(probes)):
                 y, x = probes[n, 0], probes[n, 1]
                 i, j = cells[n, 0], cells[n, 1]
@@ -84,24 +107,31 @@ def gather(
                 u = int(np.floor(x + left * cell + shift[i, j, 1] + 0.5))
                 visible[n] = 0 <= v < luma.shape[0] and 0 <= u < luma.shape[1] and luma[v, u] >= 0
                 lacking += views[n] < search.views
-                news += views[n] < search.views and visible[n]
-            if lacking < _LEAST_NEWS * len(probes) or taken == search.sources:
+                gain += views[n] < search.views and visible[n]
+            if lacking < _LEAST_GAIN * len(probes) or taken == search.sources:
                 break
-            if news < _LEAST_NEWS * len(probes):
+            if gain < _LEAST_GAIN * len(probes):
                 continue
             frames, ring, rigid = (t, source), window.ring, hypothesis == CAMERA
             align(footage.lumas, frames, shift, ring, window.corner, cell, search.levels, not rigid)
             resample(footage, source, window, shift, seen)
-            trust = _CAMERA_TRUST if rigid else 1.0
-            if check(window, cell, seen, _FLOOR + _PER_FRAME * step, trust, stack[used]):
+            trust = errors.camera_trust if rigid else 1.0
+            floor = errors.floor + errors.per_frame * step
+            if check(window, cell, seen, errors.light, floor, trust, stack[used]):
                 views += visible
                 used, taken, last = used + 1, taken + 1, step
     return used
 
 
 @kernel
-def check(window: Window, cell: int, seen: Array, floor: float, trust: float, out: Array) -> bool:
-    """Spread the rim's mean difference and mean square over the gap, to correct and to weigh it."""
+def check(
+    window: Window, cell: int, seen: Array, light: float, floor: float, trust: float, out: Array
+) -> bool:
+    """Interpolate the rim's mean difference and mean square over the gap, to correct and weigh it.
+
+    `seen` is (window's pixel, channel + 1): a source's colours and, last, whether it shows them.
+    `out` is one layer of the stack. False means that the source shows something else.
+    """
     rows, columns = window.ring.shape
     channels, hidden, unit = seen.shape[1] - 1, window.hidden, f32(1 / cell)
     exposure, product, square = f32(1), f32(0), f32(0)
@@ -112,34 +142,35 @@ def check(window: Window, cell: int, seen: Array, floor: float, trust: float, ou
                 square += seen[n, c] ** 2
     if square:
         exposure = min(max(product / square, f32(1 / EXPOSURE)), f32(EXPOSURE))
-    misses, counts = np.zeros((rows, columns, channels + 1), f32), np.zeros((rows, columns), f32)
+    residuals = np.zeros((rows, columns, channels + 1), f32)
+    counts = np.zeros((rows, columns), f32)
     for n in range(hidden, len(seen)):
         if seen[n, channels]:
             i, j = int(f32(window.pixels[n, 0]) * unit), int(f32(window.pixels[n, 1]) * unit)
             counts[i, j] += 1
             for c in range(channels):
-                miss = window.colours[n - hidden, c] - exposure * seen[n, c]
-                misses[i, j, c] += miss
-                misses[i, j, channels] += miss * miss
+                residual = window.colours[n - hidden, c] - exposure * seen[n, c]
+                residuals[i, j, c] += residual
+                residuals[i, j, channels] += residual * residual
     if len(seen) - hidden < _FEWEST_ON_RIM:
-        misses[:] = 0
-        misses[:, :, channels] = _UNCHECKED
+        residuals[:] = 0
+        residuals[:, :, channels] = _UNCHECKED
     elif (
         counts.sum() < _FEWEST_ON_RIM
-        or misses[:, :, channels].sum() > channels * counts.sum() * window.misfit
+        or residuals[:, :, channels].sum() > channels * counts.sum() * window.misfit
     ):
         return False
     else:
         for i in range(rows):
             for j in range(columns):
                 if counts[i, j]:
-                    square = misses[i, j, channels] / counts[i, j]
+                    square = residuals[i, j, channels] / counts[i, j]
                     for c in range(channels):
-                        misses[i, j, c] /= counts[i, j]
-                        square -= f32(_LIGHT) * misses[i, j, c] ** 2
-                    misses[i, j, channels] = square / channels
-                    counts[i, j] /= counts[i, j] + f32(_CELL_DOUBT * cell * cell)
-        harmonic_fill(misses, counts)
+                        residuals[i, j, c] /= counts[i, j]
+                        square -= f32(light) * residuals[i, j, c] ** 2
+                    residuals[i, j, channels] = square / channels
+                    counts[i, j] /= counts[i, j] + f32(_HALF_WEIGHT * cell * cell)
+        harmonic_fill(residuals, counts)
     along, row = np.empty((columns, channels + 1), f32), -1  # the lattice, at one row of pixels
     for n in range(hidden):
         if seen[n, channels]:
@@ -148,7 +179,8 @@ def check(window: Window, cell: int, seen: Array, floor: float, trust: float, ou
                 up, low, v = cell_corners(row, unit, rows)
                 for j in range(columns):
                     for c in range(channels + 1):
-                        along[j, c] = misses[up, j, c] + v * (misses[low, j, c] - misses[up, j, c])
+                        above = residuals[up, j, c]
+                        along[j, c] = above + v * (residuals[low, j, c] - above)
             left, right, u = cell_corners(window.pixels[n, 1], unit, columns)
             for c in range(channels + 1):
                 out[n, c] = along[left, c] + u * (along[right, c] - along[left, c])
@@ -161,13 +193,14 @@ def check(window: Window, cell: int, seen: Array, floor: float, trust: float, ou
 
 
 @kernel
-def pool(stack: Array, fill: Array, variance: Array) -> None:
+def pool(stack: Array, errors: SourceErrors, fill: Array, variance: Array) -> None:
     """Write the sources' robust mean into `fill` (pixel, channel), and its error's `variance`.
 
     A source weighs 1 / v², where v is its variance plus a share of its distance from a first mean.
+    `variance` is (pixel,), in square levels, and must start as zeros.
     """
     count, channels = fill.shape
-    mass, squares, errors = np.zeros(count, f32), np.zeros(count, f32), np.zeros(count, f32)
+    mass, squares, variances = np.zeros(count, f32), np.zeros(count, f32), np.zeros(count, f32)
     consensus = np.zeros((count, channels), f32)
     for robust in (False, True):
         fill[:], mass[:] = 0, 0
@@ -180,20 +213,20 @@ def pool(stack: Array, fill: Array, variance: Array) -> None:
                         for c in range(channels):
                             distance += (layer[n, c] - consensus[n, c]) ** 2
                         distance /= f32(channels)
-                    weight = f32(1) / (v + f32(_DISSENT) * distance) ** 2
+                    weight = f32(1) / (v + f32(errors.outlier) * distance) ** 2
                     mass[n] += weight
                     for c in range(channels):
                         fill[n, c] += weight * layer[n, c]
                     if robust:
                         squares[n] += weight * weight
-                        errors[n] += weight * v
+                        variances[n] += weight * v
                         variance[n] += weight * distance
         for n in range(count):
             for c in range(channels):
                 consensus[n, c] = fill[n, c] = fill[n, c] / mass[n] if mass[n] else 0
     for n in range(count):
         if mass[n]:
-            pooled = errors[n] * (squares[n] / mass[n] ** 2) ** f32(_SHARED)
-            variance[n] = (pooled + f32(_SCATTER) * variance[n]) / mass[n]
+            pooled = variances[n] * (squares[n] / mass[n] ** 2) ** f32(errors.averaging)
+            variance[n] = (pooled + f32(errors.scatter) * variance[n]) / mass[n]
         else:
             variance[n] = UNSEEN

@@ -11,7 +11,7 @@ from tcinpaint.layout import Array
 from tcinpaint.methods.register.footage import Footage
 from tcinpaint.methods.register.lattice import BACK, LOCAL, ON, advance
 from tcinpaint.methods.register.resampling import resample
-from tcinpaint.methods.register.stack import UNSEEN, check
+from tcinpaint.methods.register.stack import SOURCE_ERRORS, UNSEEN, check
 from tcinpaint.methods.register.window import Filled
 
 NEIGHBOURS = 2  # frames each way
@@ -36,7 +36,7 @@ def steadied(painted: Footage, motion: Array, gap: Filled) -> Filled:
                 break
             advance(shift, motion[LOCAL, way, source - sign], *window.corner, painted.cell)
             resample(painted, source, window, shift, seen)
-            if not check(window, painted.cell, seen, _DOUBT, 1.0, layer):
+            if not check(window, painted.cell, seen, SOURCE_ERRORS.light, _DOUBT, 1.0, layer):
                 break
             change = layer[:, :-1] - gap.colours
             weight = gap.variance / (gap.variance + layer[:, -1]) * (layer[:, -1] < UNSEEN)

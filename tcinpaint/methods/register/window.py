@@ -101,7 +101,7 @@ def _fill(
     for hypothesis in hypotheses:
         used += gather(footage, motion, hypothesis, window, search, stack[used:])
     pooled, variance = np.empty((len(at), channels), np.float32), np.zeros(len(at), np.float32)
-    pool(stack[:used], pooled, variance)
+    pool(stack[:used], search.errors, pooled, variance)
     unseen = variance >= UNSEEN
 
     own, own_variance, lacking = own_fill(colours, gaps, at, depth)
