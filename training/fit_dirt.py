@@ -20,9 +20,12 @@ from tcinpaint.layout import Array
 SEED, CLIPS, FRAMES = 1, 150, 5
 SIZES = ((480, 640), (480, 640), (288, 384))  # the detector halves the larger for its flow
 CRISP = 1 / 3  # of the clips are sharp and have no codec, so that their detail aliases
+# A false mark has the picture around it filled too, so it costs this on top of its own energy.
+FALSE_MARK = 2e4  # square levels × pixels
+CAUTION = 3  # camera footage has more limbs and glints than these clips, so each counts this often
 RIDGE = 1e-4  # keeps a weight finite where a feature is rare
 
-Example = tuple[dict[str, float], bool, float]  # features, whether it is dirt, and its energy
+Example = tuple[dict[str, float], bool, float]  # features, whether it is dirt, and its cost
 
 
 def soiled(frame: Array, rng: Generator, count: int) -> tuple[Array, Array]:
@@ -54,7 +57,7 @@ def _unit(angles: Array) -> Array:
 
 
 def examples(photos: list[Path], number: int) -> Iterator[Example]:
-    """The spikes of one clip. A spike's energy is what a wrong verdict on it would cost."""
+    """The spikes of one clip. A spike's cost is that of a wrong verdict on it."""
     rng = np.random.default_rng([SEED, number])
     size, crisp = SIZES[number % len(SIZES)], rng.random() < CRISP
     clean = clips.filmed(photos, rng, FRAMES, size, crisp)
@@ -69,15 +72,16 @@ def examples(photos: list[Path], number: int) -> Iterator[Example]:
         for spike in dirt.spikes(frames[own], references, strictness=1):
             is_dirt = covers[own][spike.box][spike.core].mean() > 0.15
             energy = spike.features["height"] ** 2 * np.count_nonzero(spike.core)
-            yield spike.features, bool(is_dirt), energy
+            cost = energy if is_dirt else CAUTION * (energy + FALSE_MARK)
+            yield spike.features, bool(is_dirt), cost
 
 
 def fitted(found: list[Example]) -> dict[str, float]:
-    """Minimises the log loss, in which each spike weighs as its energy."""
-    features, labels, energies = zip(*found, strict=True)
+    """Minimises the log loss, in which each spike weighs as its cost."""
+    features, labels, costs = zip(*found, strict=True)
     names = list(features[0])
     design = np.log([[*(row[name] for name in names), np.e] for row in features])
-    sign, mass = np.where(labels, 1, -1), np.divide(energies, sum(energies))
+    sign, mass = np.where(labels, 1, -1), np.divide(costs, sum(costs))
 
     def loss(weights: Array) -> tuple[float, Array]:
         margin = sign * (design @ weights)

@@ -22,58 +22,24 @@ f32 = np.float32
 
 
 class LineErrors(NamedTuple):
-    """A line's variance for each pixel of its length, besides its ends' own difference."""
+    """A line's variance for each pixel of its length. Printed by training/fit_spatial.py."""
 
-    along: float  # of the mean square slope along it, at each end
-    flat: float  # square levels, even where the picture is flat
-    one_ended: float  # a line that runs out of the frame errs this many times more
+    along: float = 0.86  # of the mean square slope along it, at each end
+    flat: float = 0.4  # square levels, even where the picture is flat
+    one_ended: float = 8.1  # a line that runs out of the frame errs this many times more
 
 
 class OwnErrors(NamedTuple):
-    """How the plate and the lines are mixed, and the variance of the mix, in square levels.
+    """The parameters of `mixed`. Printed by training/fit_spatial.py."""
 
-    With c the rim's contrast, u the lines' variance and d the depth in pixels:
-
-        the lines' share = 1 / (1 + (lines_bias · u / ((c + 1) d))^lines_power)
-        variance = c^contrast_power · (at_rim + per_depth · d) + of_lines · u + floor
-    """
-
-    extrapolation: float  # a few sweeps take the membrane only part of the way to the plate
-    lines_bias: float
-    lines_power: float
-    contrast_power: float
-    at_rim: float
-    per_depth: float
-    of_lines: float
-    floor: float
-
-
-# Printed by training/fit_spatial.py.
-LINE_ERRORS = LineErrors(
-    along=1.5,
-    flat=0.05,
-    one_ended=3.0,
-)
-OWN_ERRORS = OwnErrors(
-    extrapolation=3.5,
-    lines_bias=5.7,
-    lines_power=0.33,
-    contrast_power=0.72,
-    at_rim=0.15,
-    per_depth=0.38,
-    of_lines=0.3,
-    floor=3.0,
-)
-
-
-class Interpolants(NamedTuple):
-    """Three fills of some pixels, (pixel, channel) in levels; and two (pixel,) mean squares."""
-
-    membrane: Array
-    plate: Array
-    lines: Array
-    lines_variance: Array
-    contrast: Array
+    extrapolation: float = 14.0  # a few sweeps take the membrane only part of the way to the plate
+    lines_bias: float = 0.01
+    lines_power: float = 0.37
+    contrast_power: float = 1.0
+    at_rim: float = 0.01
+    per_depth: float = 0.076
+    of_lines: float = 0.39
+    floor: float = 0.52
 
 
 def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array, Array, Array]:
@@ -82,12 +48,11 @@ def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array
     `colours` is (height, width, channel) in levels (of 255), and is overwritten. `depth` is the
     distance in pixels of each of those from a known one. Variance and detail are in square levels.
     """
-    fills = interpolants(colours, gaps, at, LINE_ERRORS)
-    lacking = np.minimum(fills.contrast, f32(_ROUGH) * fills.lines_variance)
-    return *mixed(fills, depth, OWN_ERRORS), lacking
+    return mixed(interpolants(colours, gaps, at, LineErrors()), depth, OwnErrors())
 
 
-def interpolants(colours: Array, gaps: Mask, at: Array, errors: LineErrors) -> Interpolants:
+def interpolants(colours: Array, gaps: Mask, at: Array, errors: LineErrors) -> list[Array]:
+    """Membrane, plate and lines (pixel, channel); lines' variance and rim's contrast (pixel,)."""
     known = (~gaps).astype(f32)
     harmonic_fill(colours, known)
     channels = colours.shape[-1]
@@ -95,21 +60,19 @@ def interpolants(colours: Array, gaps: Mask, at: Array, errors: LineErrors) -> I
     plate = colours.copy()
     _stiffen(plate, gaps)
     lines, variance = _lines(colours, grey, gaps, known, errors)
-    membrane, plate, lines = (x.reshape(-1, channels).take(at, 0) for x in (colours, plate, lines))
-    contrast = rim_contrast(grey, known)
-    return Interpolants(membrane, plate, lines, variance.take(at), contrast.take(at))
+    fills = (x.reshape(-1, channels).take(at, 0) for x in (colours, plate, lines))
+    return [*fills, variance.take(at), rim_contrast(grey, known).take(at)]
 
 
-def mixed(fills: Interpolants, depth: Array, errors: OwnErrors) -> tuple[Array, Array]:
-    """The colours (pixel, channel), and the variance of their error (pixel,)."""
+def mixed(fills: list[Array], depth: Array, errors: OwnErrors) -> tuple[Array, Array, Array]:
     membrane, plate, lines, lines_variance, contrast = fills
-    plate = membrane + f32(errors.extrapolation) * (plate - membrane)
-    odds = f32(errors.lines_bias) * lines_variance / ((contrast + 1) * depth)
-    share = 1 / (1 + odds ** f32(errors.lines_power))
-    growth = f32(errors.at_rim) + f32(errors.per_depth) * depth
-    variance = contrast ** f32(errors.contrast_power) * growth
-    variance = variance + f32(errors.of_lines) * lines_variance + f32(errors.floor)
-    return plate + share[:, None] * (lines - plate), variance
+    plate = membrane + errors.extrapolation * (plate - membrane)
+    odds = errors.lines_bias * lines_variance / ((contrast + 1) * depth)
+    share = 1 / (1 + odds**errors.lines_power)
+    variance = contrast**errors.contrast_power * (errors.at_rim + errors.per_depth * depth)
+    variance += errors.of_lines * lines_variance + errors.floor
+    lacking = np.minimum(contrast, _ROUGH * lines_variance)
+    return plate + share[:, None] * (lines - plate), variance, lacking
 
 
 def rim_contrast(grey: Array, known: Array) -> Array:

@@ -13,13 +13,7 @@ from tcinpaint.imaging.membrane import harmonic_fill
 from tcinpaint.layout import Array
 from tcinpaint.methods.register.alignment import EXPOSURE, align
 from tcinpaint.methods.register.footage import Footage, Window
-from tcinpaint.methods.register.lattice import (
-    BACK,
-    CAMERA,
-    ON,
-    advance,
-    cell_corners,
-)
+from tcinpaint.methods.register.lattice import BACK, CAMERA, ON, advance, cell_corners
 from tcinpaint.methods.register.resampling import resample
 
 UNSEEN = 1e9  # the variance of a pixel that a frame doesn't show
@@ -33,32 +27,22 @@ f32 = np.float32
 
 
 class SourceErrors(NamedTuple):
-    """The variance of a registered frame's error, in square levels (of 255), and of their mean's.
+    """A source's variance, k frames away: v = trust · (q − light · m² + floor + per_frame · k).
 
-    With m and q the mean and the mean square of its difference on the rim, k frames away:
-
-        v = trust · (q − light · m² + floor + per_frame · k)
+    m and q are the mean and the mean square of its difference on the rim, in levels (of 255).
+    Printed by training/fit_stack.py.
     """
 
-    light: float  # the share of m² that the correction of the light removes
-    floor: float
-    per_frame: float
-    camera_trust: float  # the trust for the camera's rigid motion; that for the optical flow is 1
-    outlier: float  # of a source's square distance from a first mean, which is added to its v
-    averaging: float  # the errors are correlated, so the mean's variance falls as count^−averaging
-    scatter: float  # of the sources' variance about their mean, which is added to the mean's
+    light: float = 0.019  # the share of m² that the correction of the light removes
+    floor: float = 0.078
+    per_frame: float = 0.025
+    camera_trust: float = 0.63  # the trust for the camera's rigid motion; that for the flow is 1
+    outlier: float = 0.01  # of a source's square distance from a first mean, added to its v
+    averaging: float = 0.17  # errors are correlated: the mean's variance falls as count^−averaging
+    scatter: float = 0.028  # of the sources' variance about their mean, added to the mean's
 
 
-# Printed by training/fit_stack.py.
-SOURCE_ERRORS = SourceErrors(
-    light=0.9,
-    floor=1.9,
-    per_frame=0.8,
-    camera_trust=0.45,
-    outlier=0.08,
-    averaging=0.44,
-    scatter=0.145,
-)
+SOURCE_ERRORS = SourceErrors()
 
 
 class SourceSearch(NamedTuple):
