@@ -14,9 +14,9 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect.finding import Finding, Marks
-from tcinpaint.detect.odds import Candidate, accepted, log_odds
+from tcinpaint.detect.odds import SURE, Candidate, accepted, log_odds
 from tcinpaint.detect.search import Search, grey, with_neighbours
-from tcinpaint.imaging import morphology
+from tcinpaint.imaging import cuts, morphology
 from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
 
@@ -29,8 +29,8 @@ _SMEAR = 2  # pixels beyond that, which a codec stains
 _LONE = (50, 2)  # levels by which a lone speck stands out, and the most by which its ground does
 _FLOW_LINES = 400  # taller frames are halved for the flow
 _TWIN_REACH = 12  # a twin is looked for within the frame's shorter side over this
-# The log odds that a spike is dirt, fitted by logistic regression on specks of many shades that
-# were drawn on four clips, each weighed by its energy. `_as_a_spot` and `_temporal_features` say what each is.
+# The log odds that a spike is dirt, from the features of `_as_a_spot` and `_temporal_features`.
+# They were fitted on specks drawn on four camera clips; see training/README.md.
 _WEIGHTS = {
     "height": 2.05, "residual": -1.21, "disagreement": -1.27, "twin": 2.05, "other twin": -1.44,
     "echo": -0.67, "extreme": -0.69, "length": -0.53, "one-sided": -0.83,
@@ -41,12 +41,9 @@ _ON_ITS_WAY = 0.72  # of a spot, which both references must show on one straight
 _LEAST_BALL = 12  # pixels. A smaller spot would be matched by chance.
 _SAME_SHADE = 25  # levels
 _LONG = 5  # a line longer than the frame's shorter side over this is more likely a rope or a wire
-_MOST = {
-    False: 0.1,
-    True: 0.06,
-}  # of a frame, and of one at the end of a scene. More is a flash or a jolt.
+_MOST = (0.1, 0.06)  # of a frame, and of one at the end of a scene. More is a flash or a jolt.
+_LEAST_PROOF = 3  # pixels. A smaller spike may be aliasing, so it is no proof of a dirty frame.
 _EVEN = 6  # sure blemishes in a frame
-_CUT = 25.0  # levels. A frame that still differs by this much, once moved, is a cut or a flash.
 
 
 @dataclass(frozen=True)
@@ -75,9 +72,8 @@ class Spike(NamedTuple):
 
 def find(search: Search) -> Finding:
     frames = search.map(prepared, search.pictures())
-    masks = search.map(
-        partial(_blemishes, strictness=search.strictness), with_neighbours(frames, 2)
-    )
+    judge = partial(_blemishes, strictness=search.strictness)
+    masks = search.map(judge, with_neighbours(frames, 2))
     return Finding(Marks(search.source.layout, masks))
 
 
@@ -95,13 +91,12 @@ def prepared(picture: Array) -> GreyFrame:
 def _reference(frame: GreyFrame, other: GreyFrame, offset: int) -> _Reference | None:
     height, width = frame.grey.shape
     flow = dense_flow(frame.for_flow, other.for_flow, finest_scale=1)
-    flow = cv2.resize(cv2.medianBlur(np.ascontiguousarray(flow), 5), (width, height)) * np.float32(
-        width / frame.for_flow.shape[1]
-    )
+    flow = cv2.resize(cv2.medianBlur(np.ascontiguousarray(flow), 5), (width, height))
+    flow *= np.float32(width / frame.for_flow.shape[1])
     flow[..., 0] += np.arange(width, dtype=np.float32)
     flow[..., 1] += np.arange(height, dtype=np.float32)[:, None]
     moved = cv2.remap(other.grey, flow, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    if cv2.absdiff(frame.grey, moved).mean() > _CUT:
+    if cuts.is_cut_between(frame.grey, moved):
         return None
     light = _broad(frame.grey.astype(np.float32) - moved, 16)
     return _Reference(offset, other.grey, cv2.add(moved, light, dtype=cv2.CV_8U))
@@ -110,9 +105,8 @@ def _reference(frame: GreyFrame, other: GreyFrame, offset: int) -> _Reference | 
 def _broad(values: Array, block: int) -> Array:
     """The median of 5×5 blocks around each pixel, which no speck sways."""
     size = values.shape[::-1]
-    small = cv2.resize(
-        values, (-(-size[0] // block), -(-size[1] // block)), interpolation=cv2.INTER_AREA
-    )
+    blocks = [-(-length // block) for length in size]
+    small = cv2.resize(values, blocks, interpolation=cv2.INTER_AREA)
     return cv2.resize(cv2.medianBlur(small.astype(np.float32), 5), size)
 
 
@@ -124,6 +118,8 @@ def _blemishes(near: tuple[list[GreyFrame], int], strictness: float) -> Mask:
     candidates = []
     for spike in spikes(frame, references, strictness):
         odds = log_odds(_WEIGHTS, spike.features)
+        if np.count_nonzero(spike.core) < _LEAST_PROOF:
+            odds = min(odds, SURE)
         if odds < -1 or not travels(frame, references, spike):
             candidates.append(Candidate(spike.box, spike.part, odds))
     marks = morphology.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
@@ -176,10 +172,8 @@ def travels(frame: GreyFrame, references: list[_Reference], spike: Spike) -> boo
         return False
     pattern = (spot / spot.sum() - ring / ring.sum()).astype(np.float32)
     (height, width), matches = spot.shape, []
-    middle = (
-        box[1].start + inner[1].start + (width - 1) / 2,
-        box[0].start + inner[0].start + (height - 1) / 2,
-    )
+    top, left = box[0].start + inner[0].start, box[1].start + inner[1].start
+    middle = (left + (width - 1) / 2, top + (height - 1) / 2)
     for offset, other, _ in references:
         size = (width + 2 * reach * abs(offset), height + 2 * reach * abs(offset))
         then, now = (
@@ -207,12 +201,11 @@ def _as_a_spot(here: Array, part: Mask, core: Mask) -> tuple[Mask, dict[str, flo
         part = part | spot
     rim = core & ~morphology.shrunk(core, 1)
     contrast = max(top - ground, 0) + 5
+    clear = max(top - np.quantile(here[ring], 0.95), 0) / contrast if ring.any() else 0
     return part, {
         "area": int(core.sum()) + 4,
         "thick": int(core.sum()) / max(int(rim.sum()), 1),
-        "clear": max(top - np.quantile(here[ring], 0.95), 0) / contrast + 0.1
-        if ring.any()
-        else 0.1,
+        "clear": clear + 0.1,  # by how much of its contrast it stands above its whole ring
     }
 
 
@@ -227,26 +220,19 @@ def _temporal_features(
 ) -> dict[str, float]:
     """Positive numbers that speak for or against a spike's being dirt."""
     ring, close = morphology.grown(part, 4) & ~morphology.grown(part, 2), morphology.grown(core, 2)
-    here, heights, inner = (
-        frame.grey[box],
-        spike[box][core].astype(np.float32),
-        morphology.box_around(close),
-    )
+    here, inner = frame.grey[box], morphology.box_around(close)
+    heights = spike[box][core].astype(np.float32)
     template = here[inner]
     corner = [box[1].start + inner[1].start, box[0].start + inner[0].start]
-    area = morphology.box_of(
-        np.array([*corner, *template.shape[::-1]]), min(spike.shape) // _TWIN_REACH
-    )
+    reach = min(spike.shape) // _TWIN_REACH
+    area = morphology.box_of(np.array([*corner, *template.shape[::-1]]), reach)
     twins = (cv2.matchTemplate(r.grey[area], template, cv2.TM_SQDIFF).min() for r in references)
     twin, other_twin = sorted(max(miss, 0) / (heights @ heights) for miss in twins)
     sign = np.int16(1 if bright else -1)
     echoes = (sign * r.moved[area] - sign * frame.grey[area] for r in references)
     echo = min(int(np.count_nonzero(change > heights.mean() / 2)) for change in echoes)
     first, second = (reference.moved[box] for reference in references)
-    residual = min(
-        cv2.mean(cv2.absdiff(here, moved), morphology.as_bytes(ring))[0]
-        for moved in (first, second)
-    )
+    residual = min(cv2.absdiff(here, x)[ring].mean() for x in (first, second)) if ring.any() else 0
     return {
         "height": heights.mean(),
         "residual": residual + 1,  # of the better reference, around it

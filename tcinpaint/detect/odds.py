@@ -8,7 +8,7 @@ import numpy as np
 from tcinpaint.layout import Mask
 
 _PER_DOUBLING = 2.5  # of the strictness, in log odds
-_SURE = 0.5  # the log odds from which a candidate counts as proof that the picture is dirty
+SURE = 0.5  # the log odds above which a candidate counts as proof that the picture is dirty
 _SHIFT = (-4.0, 2.0)  # the most by which that proof, or its lack, moves the others' log odds
 
 
@@ -34,12 +34,11 @@ def accepted(
     more, and with fewer they are believed less, which spares a clean picture its glints.
     """
     marks, sure = np.zeros(size, bool), 0
-    for candidate in (c for c in candidates if c.log_odds > _SURE):
+    for candidate in (c for c in candidates if c.log_odds > SURE):
         sure += not marks[candidate.box][candidate.part].any()
         marks[candidate.box] |= candidate.part
-    least = _PER_DOUBLING * np.log2(strictness) - np.clip(
-        1.5 * np.log((sure + 0.5) / even), *_SHIFT
-    )
+    evidence = np.clip(1.5 * np.log((sure + 0.5) / even), *_SHIFT)
+    least = _PER_DOUBLING * np.log2(strictness) - evidence
     marks[:] = False
     for candidate in (c for c in candidates if c.log_odds > least):
         marks[candidate.box] |= candidate.part

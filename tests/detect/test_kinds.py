@@ -53,7 +53,7 @@ def test_a_picture_has_its_subtitle_found():
 def test_dirt_is_taken_off():
     marked, shown = damage.damaged(footage(), damage.specks)
     result = tcinpaint.fill(marked, detect="dirt")
-    assert psnr(result.filled, footage(), shown) > psnr(marked, footage(), shown) + 8
+    assert psnr(result.filled, footage(), shown) > psnr(marked, footage(), shown) + 14
     assert strays((result.filled != marked).any(-1), shown) < 0.1 * shown.mean()
 
 
@@ -63,7 +63,7 @@ def test_a_fast_ball_a_flash_and_a_cut_are_no_dirt():
         cv2.circle(frame, (40 + 17 * t, 190 - 4 * t), 4, (240, 240, 240), -1, cv2.LINE_AA)
     clip[6] = cv2.add(clip[6], (70, 70, 70, 0))
     missing = found(clip, "dirt")
-    assert missing.mean() < 5e-4 and not missing[6].any() and not missing[11:].any()
+    assert missing.mean() < 1e-4 and not missing[6].any() and not missing[11:].any()
     assert not any(missing[t, 190 - 4 * t, 40 + 17 * t] for t in range(12))
 
 
