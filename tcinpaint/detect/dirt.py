@@ -92,7 +92,7 @@ def _reference(frame: GreyFrame, other: GreyFrame, offset: int) -> _Reference | 
     height, width = frame.grey.shape
     flow = dense_flow(frame.for_flow, other.for_flow, finest_scale=1)
     flow = cv2.resize(cv2.medianBlur(np.ascontiguousarray(flow), 5), (width, height))
-    flow *= np.float32(width / frame.for_flow.shape[1])
+    flow = flow * np.float32(width / frame.for_flow.shape[1])
     flow[..., 0] += np.arange(width, dtype=np.float32)
     flow[..., 1] += np.arange(height, dtype=np.float32)[:, None]
     moved = cv2.remap(other.grey, flow, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
