@@ -71,6 +71,23 @@ CHEN_LEI = Reference(
     "spatiotemporal traffic data imputation. IEEE Transactions on Intelligent Transportation "
     "Systems 23(8)."
 )
+JIANG = Reference(
+    "Jiang, Huang, Zhao and Deng (2020). Multi-dimensional imaging data recovery via minimizing "
+    "the partial sum of tubal nuclear norm. Journal of Computational and Applied Mathematics. "
+    "arXiv:1712.05870."
+)
+LUO = Reference(
+    "Luo, Zhao, Li, Ng and Meng (2024). Low-rank tensor function representation for "
+    "multi-dimensional data recovery. IEEE TPAMI 46(5), 3351–3369. doi:10.1109/TPAMI.2023.3341688"
+)
+QIN = Reference(
+    "Qin, Wang, Zhang, Wang, Luo and Huang (2022). Low-rank high-order tensor completion with "
+    "applications in visual data. IEEE Transactions on Image Processing 31, 2433–2448."
+)
+YOKOTA = Reference(
+    "Yokota, Zhao and Cichocki (2016). Smooth PARAFAC decomposition for tensor completion. IEEE "
+    "Transactions on Signal Processing 64(20), 5423–5436. doi:10.1109/TSP.2016.2586759"
+)
 LU_TRPCA = Reference(
     "Lu, Feng, Chen, Liu, Lin and Yan (2019). Tensor robust principal component analysis with a "
     "new tensor nuclear norm. IEEE Transactions on Pattern Analysis and Machine Intelligence."

@@ -65,6 +65,8 @@ FAMILIES = {
         "tr-als": "lowrank.factorisations:TRALS",
         "trlrf": "lowrank.factorisations:TRLRF",
         "fctn": "lowrank.factorisations:FCTN",
+        "spc": "lowrank.smooth_parafac:SPC",
+        "lrtfr": "lowrank.tensor_function:LRTFR",
     },
     "Nuclear norms of unfoldings": {
         "unfolding": "lowrank.unfoldings:OneUnfolding",
@@ -82,6 +84,8 @@ FAMILIES = {
         "tnnr": "lowrank.truncated:TNNR",
         "tnn": "lowrank.slices:TNN",
         "dct-tnn": "lowrank.tubal:DCTTNN",
+        "htnn": "lowrank.tubal:HTNN",
+        "pstnn": "lowrank.tubal:PSTNN",
         "wstnn": "lowrank.tubal:WSTNN",
         "tctv": "lowrank.tubal:TCTV",
         "trpca": "lowrank.tubal:TRPCA",

@@ -74,8 +74,10 @@ class Stacked(Penalised):
         return tubal_term(self.stack(problem), rule, problem)
 
 
-def tubal_term(stack: Stack, rule: Rule, problem: Problem, tracks: bool = False) -> Term:
-    """The rule, applied to the singular values of every matrix.
+def tubal_term(
+    stack: Stack, rule: Rule | dict[tuple[int, ...], Rule], problem: Problem, tracks: bool = False
+) -> Term:
+    """The rule, or each matrix's own, applied to the singular values of every matrix.
 
     With `tracks`, the rule is `soft`, and the term is called on one slowly changing tensor.
     """
@@ -95,7 +97,8 @@ def tubal_term(stack: Stack, rule: Rule, problem: Problem, tracks: bool = False)
             if tracks:
                 matrices[index] = trackers[index].shrunk(matrix[0], share * threshold)
             else:
-                shrink_blocks(matrix, share * threshold, rule, low := np.empty_like(matrix))
+                own = rule[index] if isinstance(rule, dict) else rule
+                shrink_blocks(matrix, share * threshold, own, low := np.empty_like(matrix))
                 matrices[index] = low[0]
 
         def shrink_some(part: slice) -> None:

@@ -1,15 +1,15 @@
 """Later models that build on the tubal nuclear norm."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from itertools import combinations
 from math import prod
 from typing import Self
 
 import numpy as np
 
-from tcinpaint.algebra.shrinkage import soft
+from tcinpaint.algebra.shrinkage import Rule, soft
 from tcinpaint.algebra.tubal import Stack
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
@@ -17,6 +17,7 @@ from tcinpaint.methods import bibliography
 from tcinpaint.methods.lowrank.admm import ByAdmm, Constraint, Known, admm
 from tcinpaint.methods.lowrank.slices import Stacked, tubal_term
 from tcinpaint.methods.lowrank.terms import Term
+from tcinpaint.methods.lowrank.truncated import TTNN
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
@@ -38,6 +39,84 @@ class DCTTNN(ByAdmm, Stacked):
     source = str(bibliography.LU_PENG_WEI)
     transform = "cosine"
     tracks = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class HTNN(ByAdmm, Stacked):
+    """The tubal nuclear norm of any order, with a transform along every axis but two.
+
+    With X̂ₖ the matrices after a Fourier or cosine transform along all axes outside `plane`:
+
+        minimise Σₖ ‖X̂ₖ‖*   subject to   X = T on Ω
+
+    Our tnn and dct-tnn extend to more than three axes in just this way, so they give the same
+    fills. The solver is that of halrtc. Other transforms than these two are not offered.
+    """
+
+    suits = "Colour clips, light fields and other arrays of four or more axes."
+    source = str(bibliography.QIN)
+    tracks = True
+
+    cosine: bool = parameter(False, bool, "Transform by a DCT (HTNN-DCT), and not by an FFT.")
+
+    def stack(self, problem: Problem) -> Stack:
+        return replace(super().stack(problem), transform="cosine" if self.cosine else "fourier")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PSTNN(TTNN):
+    """The partial sum of the tubal nuclear norm, by ADMM with partial thresholding.
+
+    With X̂ₖ the slices after a Fourier transform across them, σ their singular values, and Nₖ
+    at most the `truncation`:
+
+        minimise Σₖ Σ_{j>Nₖ} σⱼ(X̂ₖ)   subject to   X = T on Ω
+
+    Unlike ttnn, it has no rounds: each step keeps the Nₖ largest singular values whole, and shrinks
+    the rest. The authors' code takes each Nₖ from the truth. Here they count the singular values of
+    tnn's fill above one level, which held-out known entries choose. The solve starts from that
+    fill, and ρ then grows by `growth`, or else by 1.02.
+    """
+
+    suits = "Colour pictures, clips and cubes with scattered entries missing; a little above tnn."
+    source = str(bibliography.JIANG)
+
+    truncation: int | None = parameter(
+        None,
+        int,
+        "The most singular values that any matrix has left free (the largest Nₖ). "
+        "By default the number up to 30 that best predicts held-out known entries.",
+        low=0,
+    )
+    rounds: int | None = field(default=1, repr=False)  # after that of tnn; it is no parameter
+
+    def _round(self, problem: Problem, x: Array | None, truncation: int) -> Iterator[Step]:
+        if x is None:
+            steps = self.run(problem, self.terms(problem), None)
+        else:  # without convexity, only a rising ρ is sure to settle
+            rising = replace(self, growth=self.growth or _PARTIAL_GROWTH, relaxation=1.0)
+            stack = self.stack(problem)
+            term = tubal_term(stack, _partial_rules(stack.split(x), truncation), problem)
+            steps = rising.run(problem, [term], x)
+        for step in steps:
+            yield step
+            if step.residual <= problem.tol:
+                return
+
+
+_PARTIAL_GROWTH = 1.02  # from a warm start, the authors' 1.1 freezes the gaps too soon
+
+
+def _partial_rules(matrices: Array, most: int) -> dict[tuple[int, ...], Rule]:
+    """Spare the singular values above one level: the highest at which a matrix has `most`."""
+
+    def rule(free: int, values: Array, threshold: float) -> Array:
+        return np.concatenate([values[:free], soft(values[free:], threshold)])
+
+    spectra = np.linalg.svd(matrices, compute_uv=False)
+    # The margin gives conjugate matrices one count, whatever their rounding.
+    counts = np.sum(spectra > 0.999 * spectra[..., most - 1].max(), -1).clip(max=most)
+    return {index: partial(rule, counts[index]) for index in np.ndindex(counts.shape)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,11 @@ class Entries:
     def __len__(self) -> int:
         return len(self.positions)
 
+    @cached_property
+    def indices(self) -> Array:
+        """(axes, entries)."""
+        return np.array(np.unravel_index(self.positions, self.shape), np.uint32)
+
     def subset(self, chosen: Array) -> "Entries":
         return Entries(self.shape, self.positions[chosen], self.values[chosen], self.workers)
 

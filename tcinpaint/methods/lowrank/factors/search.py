@@ -51,24 +51,29 @@ class RankSearch:
         self.held = entries.subset(held) if enough else entries
         self.train = entries.subset(~held) if enough else entries
         self.exact = max(problem.tol / 4, 1e-7)
+        self.bound = 0.0  # an error on the training entries at which the rank stops growing
         self.deadline, self.budget = problem.deadline, budget
         self.work = 0.0  # in about the time of one pass over one number
 
     def best(self, family: type[FactorModel], limit: Rank, forced: bool = False) -> RankFit:
         """The best fit up to the rank `limit`; if `forced`, at that very rank."""
-        fits = [self._climb(family, limit, forced)]
+        return self.best_from(family.empty(self.train), limit, forced)
+
+    def best_from(self, empty: FactorModel, limit: Rank, forced: bool) -> RankFit:
+        """The same, for a model that carries settings of its own."""
+        family, fits = type(empty), [self._climb(empty, limit, forced)]
         while family.random and len(fits) < _STARTS and self.work < _RESTART_WORK:
             errors = sorted(fit.error for fit in fits)
             agreed = len(errors) > 1 and errors[1] < 1.02 * errors[0] < 0.1
             if errors[0] <= self.exact or agreed or self._spent():
                 break
-            fits.append(self._climb(family, limit, forced))
+            fits.append(self._climb(empty, limit, forced))
         fit = min(fits, key=lambda fit: fit.error)
         return fit if forced else self._prune(fit)
 
-    def _climb(self, family: type[FactorModel], limit: Rank, forced: bool) -> RankFit:
-        model, best, failures = family.empty(self.train), None, 0
-        for rank in self._ladder(family, limit, forced):
+    def _climb(self, model: FactorModel, limit: Rank, forced: bool) -> RankFit:
+        best, failures = None, 0
+        for rank in self._ladder(type(model), limit, forced):
             model = model.grown(self.train, rank, self.rng)
             fit = self._settle(model)
             model = fit.model
@@ -76,6 +81,8 @@ class RankSearch:
             if best is None or forced or not failures:
                 best = fit
             if not forced and (best.error <= self.exact or failures > _PATIENCE or self._spent()):
+                break
+            if not forced and self.bound and self.train.error(model.tensor) <= self.bound:
                 break
         assert best is not None
         return best
