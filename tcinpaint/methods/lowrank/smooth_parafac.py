@@ -56,8 +56,8 @@ class SPC(FixedRank):
 
     def check(self, shape: tuple[int, ...], kind: Kind) -> None:
         super().check(shape, kind)
-        if self.smoothness is not None and len(self.smoothness) != len(shape):
-            raise UsageError(f"smoothness needs a number for each axis of {shape}.")
+        if (rho := self.smoothness) is not None and (len(rho) != len(shape) or not any(rho)):
+            raise UsageError(f"smoothness needs a number for each axis of {shape}, not all zero.")
 
     def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         """There is no design matrix, but `cp_product` joins the factors into two."""
@@ -68,7 +68,8 @@ class SPC(FixedRank):
     def resolve(self, problem: Problem) -> Self:
         if self.found is not None:
             return self
-        rho = self.smoothness or tuple(_SMOOTHNESS * (side > 4) for side in problem.shape)
+        short = 4 if max(problem.shape) > 4 else 0  # with no penalty, a high rank runs wild
+        rho = self.smoothness or tuple(_SMOOTHNESS * (side > short) for side in problem.shape)
         search = RankSearch(problem)
         search.bound = 10 ** (-self.snr / 20) * float(np.std(search.train.values))
         empty = replace(SmoothModel.empty(search.train), smoothness=rho)

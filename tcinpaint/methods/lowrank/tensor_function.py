@@ -19,6 +19,7 @@ from tcinpaint.solve.solver import Solver, Step
 
 _OMEGA = 2.0  # the authors' for a picture, and where the search starts
 _DECAY = 0.01  # the best of 0.003, 0.01 and 0.03 on two small photos and a hyperspectral cube
+_DECAY_ENTRIES = 30_000  # about as many as those had known. With more, λ starts lower, as 1/√|Ω|.
 _MOVES = 3  # halvings or doublings of a setting, at most
 _CLOSE = 0.01  # a held-out error that is not worth more trials
 _WIDTHS, _HIGHEST_RANK = (32, 256), 128  # the defaults' limits: the work grows with their squares
@@ -70,7 +71,11 @@ class LRTFR(Solver):
         above=True,
     )
     decay: float | None = parameter(
-        None, float, "The weight decay λ. By default found like ω, from 0.01.", low=0, high=1000
+        None,
+        float,
+        "The weight decay λ. By default found like ω, from 0.01 or less.",
+        low=0,
+        high=1000,
     )
     steps: int = parameter(400, int, "The number of iterations.", low=1, high=max_iter)
 
@@ -90,10 +95,12 @@ class LRTFR(Solver):
 
     def resolve(self, problem: Problem) -> Self:
         rank, width = self._sizes(problem.shape)
-        decay = _DECAY if self.decay is None else self.decay
+        count = int(np.count_nonzero(~problem.missing))
+        usual = _DECAY * min(1, _DECAY_ENTRIES / count) ** 0.5
+        decay = usual if self.decay is None else self.decay
         best = replace(self, rank=rank, width=width, omega=self.omega or _OMEGA, decay=decay)
-        unset = [name for name in ("omega", "decay") if getattr(self, name) is None]
-        if not unset or np.count_nonzero(~problem.missing) < FEW:
+        unset = [name for name in ("decay", "omega") if getattr(self, name) is None]
+        if not unset or count < FEW:
             return best
         halfway = (time.perf_counter() + problem.deadline) / 2  # the rest is for the fit itself
         trials = Trials[Solver](replace(problem, deadline=halfway), share=0.05, tol=0)

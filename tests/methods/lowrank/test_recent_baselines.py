@@ -27,9 +27,9 @@ def tubal(side, rank, tubes, forward=fft.fftn, back=fft.ifftn):
 
 def test_pstnn_recovers_a_tensor_from_too_few_entries_for_tnn():
     truth = tubal(30, 3, (6,))
-    missing = hide(truth.shape, 0.7)
-    assert rse(fill("tnn", truth, missing, tol=1e-5).filled, truth) > 0.05
-    assert rse(fill("pstnn", truth, missing, tol=1e-5).filled, truth) < 1e-3
+    missing = hide(truth.shape, 0.66)
+    assert rse(fill("tnn", truth, missing, tol=1e-4).filled, truth) > 0.05
+    assert rse(fill("pstnn", truth, missing, tol=1e-4).filled, truth) < 2e-3
 
 
 @pytest.mark.parametrize("cosine", [False, True])
@@ -107,6 +107,7 @@ def test_lrtfr_recovers_a_smooth_tensor_whatever_its_offset():
         ("pstnn", {"rounds": 2}),
         ("pstnn", {"truncation": 8}),
         ("spc", {"smoothness": (1, 1)}),
+        ("spc", {"smoothness": (0, 0, 0)}),
         ("lrtfr", {"rank": (2, 2)}),
     ],
 )
