@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 from tcinpaint.algebra.planted import MODELS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
-from tcinpaint.masks.parse import parse_key
-from tcinpaint.masks.spec import USUAL_SENSITIVITY, MaskSpec, Unit
+from tcinpaint.masks.parse import parse_key, parse_unit
+from tcinpaint.masks.spec import UNITS, USUAL_SENSITIVITY, MaskSpec, Unit
 from tcinpaint.media import Encoding
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
@@ -37,6 +37,7 @@ from tcinpaint.warning import gathered
 if TYPE_CHECKING:
     from tcinpaint.pipeline.job.batch import Resources
     from tcinpaint.reports.bench import Cell
+    from tcinpaint.reports.phase import PhaseReport
     from tcinpaint.reports.record import Record
 
 Name: TypeAlias = str | os.PathLike[str]
@@ -59,6 +60,8 @@ def fill(
     transparent: bool = False,
     drop: Number | None = None,
     unit: Unit | None = None,
+    noise: Number | None = None,
+    outliers: Number | None = None,
     seed: int | str = 0,
     dilate: int | str = 0,
     detect: str | Iterable[str] = (),
@@ -153,6 +156,9 @@ def fill(
             transparent=transparent,
             drop=drop,
             unit=unit,
+            noise=noise,
+            outliers=outliers,
+            peak=peak,
             seed=seed,
             dilate=dilate,
             detect=detect,
@@ -192,6 +198,8 @@ def make_mask(
     transparent: bool = False,
     drop: Number | None = None,
     unit: Unit | None = None,
+    noise: Number | None = None,
+    outliers: Number | None = None,
     seed: int | str = 0,
     dilate: int | str = 0,
     detect: str | Iterable[str] = (),
@@ -241,6 +249,8 @@ def make_mask(
         transparent=transparent,
         drop=drop,
         unit=unit,
+        noise=noise,
+        outliers=outliers,
         seed=seed,
         dilate=dilate,
         detect=detect,
@@ -257,6 +267,8 @@ def make_mask(
         fill_value=parse.real("--fill-value", fill_value),
         encoding=_encoding(quality, lossless, codec),
     )
+    if spec.noisy and not files.damaged:
+        raise UsageError("--noise and --outliers change no mask. Give --damaged FILE to see them.")
     reading = _reading(var, kind, axes)
     with _reporting(progress, quiet, verbose) as callback:
         return run_mask(inputs, spec, files, reading, _memory(memory_limit), callback)
@@ -363,7 +375,7 @@ def list_methods() -> list[registry.MethodInfo]:
     return [registry.describe(name) for name in (*registry.NAMES, *registry.installed())]
 
 
-# The two below serve their commands, and are not public. Their options come as they were typed.
+# The three below serve their commands, and are not public. Their options come as they were typed.
 
 Typed: TypeAlias = str | None
 
@@ -376,6 +388,8 @@ def bench(
     mask: Sequence[str],
     invert_mask: bool,
     unit: Unit | None,
+    noise: Typed,
+    outliers: Typed,
     seed: Typed,
     seeds: Typed,
     method: Sequence[str],
@@ -394,6 +408,7 @@ def bench(
     plot: Typed,
     curves: Typed,
     compare: Typed,
+    save: Typed,
     var: Typed,
     kind: Kind | None,
     axes: Typed,
@@ -403,25 +418,27 @@ def bench(
     quiet: bool,
     verbose: bool,
 ) -> list[Cell]:
-    from tcinpaint.pipeline.commands.bench import BenchFiles, BenchGrid, run_bench
+    from tcinpaint.pipeline.commands.bench import DEFAULT_DROP, BenchFiles, BenchGrid, run_bench
     from tcinpaint.pipeline.request.jobs import Job
 
-    name = parse.spelled(lambda n: "all" if n.strip().lower() == "all" else registry.canonical(n))
+    masks = parse.repeated(parse.path)("--mask", mask)
     grid = BenchGrid(
         inputs=parse.inputs("input", input),
-        methods=parse.listed(name)("--method", method) or (registry.DEFAULT_METHOD,),
+        methods=parse.listed(parse.rival)("--method", method) or (registry.DEFAULT_METHOD,),
         parameters=parse.parameters("--param", param),
         sweeps=parse.parameters("--sweep", sweep),
         forms=parse.listed(parse.form)("--reshape", reshape),
-        drops=parse.listed(parse.fraction)("--drop", drop),
-        masks=parse.repeated(parse.path)("--mask", mask),
+        drops=parse.listed(parse.fraction)("--drop", drop) or (() if masks else (DEFAULT_DROP,)),
+        masks=masks,
         seeds=parse.number(int, low=1, high=10_000)("--seeds", seeds) or 1,
     )
     if invert_mask and not grid.masks:
         raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
+    first = next(iter(grid.drops), None)
+    damage = _mask_spec(drop=first, unit=unit, noise=noise, outliers=outliers, peak=peak, seed=seed)
     template = Job(
         Path(),
-        replace(_mask_spec(unit=unit, seed=seed), invert=invert_mask),
+        replace(damage, invert=invert_mask),
         _limits(as_published, effort, max_iter, tol, time_limit),
         reading=_reading(var, kind, axes),
         scoring=_scoring(truth, peak, metric),
@@ -431,9 +448,58 @@ def bench(
         plot=parse.path("--plot", plot),
         curves=parse.path("--curves", curves),
         compare=parse.path("--compare", compare),
+        save=parse.path("--save", save),
     )
     with _reporting(progress, quiet, verbose) as callback:
         return run_bench(grid, template, files, _resources(jobs, memory_limit, scheduler), callback)
+
+
+def phase(
+    progress: ProgressCallback,
+    *,
+    output: Typed,
+    model: str,
+    shape: str,
+    rank: Sequence[str],
+    known: Sequence[str],
+    seed: Typed,
+    seeds: str,
+    success: str,
+    method: Sequence[str],
+    param: Sequence[str],
+    as_published: bool,
+    effort: Effort | None,
+    max_iter: Typed,
+    tol: Typed,
+    time_limit: Typed,
+    report: Typed,
+    jobs: Typed,
+    memory_limit: Typed,
+    scheduler: Typed,
+    quiet: bool,
+    verbose: bool,
+) -> PhaseReport:
+    from tcinpaint.pipeline.commands.bench import variants
+    from tcinpaint.pipeline.commands.phase import PhaseGrid, run_phase
+
+    first = parse.count("--seed", seed) or 0
+    trials = parse.required(parse.number(int, low=1, high=10_000), "--seeds", seeds)
+    names = parse.listed(parse.spelled(registry.canonical))("--method", method)
+    common = _limits(as_published, effort, max_iter, tol, time_limit)
+    grid = PhaseGrid(
+        model=parse.required(parse.choice(MODELS), "--model", model),
+        shape=parse.sides("--shape", shape),
+        ranks=sorted(parse.listed(parse.positive)("--rank", rank)),
+        known=sorted(parse.listed(parse.fraction)("--known", known)),
+        seeds=range(first, first + trials),
+        methods=[
+            each for each, _ in variants(names, parse.parameters("--param", param), (), common)
+        ],
+        success=parse.required(parse.above_0, "--success", success),
+    )
+    figure, numbers = parse.path("--output", output), parse.path("--report", report)
+    with _reporting(progress, quiet, verbose) as callback:
+        return run_phase(grid, figure, numbers, _resources(jobs, memory_limit, scheduler), callback)
 
 
 def synth(*, output: str, model: str, shape: str, rank: str, noise: str, seed: str) -> str:
@@ -462,6 +528,9 @@ def _mask_spec(
     transparent: object = None,
     drop: object = None,
     unit: object = None,
+    noise: object = None,
+    outliers: object = None,
+    peak: object = None,
     seed: object = None,
     dilate: object = None,
     detect: object = None,
@@ -481,7 +550,10 @@ def _mask_spec(
         boxes=parse.boxes("--box", box),
         transparent=parse.flag("--transparent", transparent),
         drop=parse.fraction("--drop", drop),
-        unit=parse.choice(get_args(Unit))("--unit", unit),
+        unit=parse.spelled(parse_unit)("--unit", unit),
+        noise=parse.amount("--noise", noise) or 0,
+        outliers=parse.share("--outliers", outliers) or 0,
+        peak=parse.above_0("--peak", peak) if noise else None,
         seed=parse.count("--seed", seed) or 0,
         dilate=parse.count("--dilate", dilate) or 0,
         detect=parse.damage("--detect", detect),
@@ -499,6 +571,11 @@ def _mask_spec(
         raise UsageError("--sensitivity is that of --detect. Give one, or leave it out.")
     if spec.within and not (spec.detect or spec.key is not None or spec.drop is not None):
         raise UsageError("--within limits --detect, --key and --drop. To fill a box, use --box.")
+    if spec.drop is None and (spec.noisy or spec.unit not in (None, *UNITS)):
+        option = "--noise" if spec.noise else "--outliers" if spec.noisy else f"--unit {spec.unit}"
+        raise UsageError(f"{option} goes with --drop. Give that, or leave it out.")
+    if spec.noisy and spec.detect:
+        raise UsageError("--noise and --outliers are for clean data, so they exclude --detect.")
     if spec.track and not (spec.boxes or spec.mask is not None):
         raise UsageError("--track follows what --box or --mask shows. Give one of them.")
     return spec

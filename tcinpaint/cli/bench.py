@@ -22,6 +22,8 @@ from tcinpaint.methods import registry
         "Quality against the missing share, for a paper": (
             "tcinpaint bench cube.npy --method all --drop 0.5,0.7,0.9 --plot cube.pdf"
         ),
+        "Write the cases for a rival in MATLAB": "tcinpaint bench cube.mat --save cases",
+        "Score its fills beside ours": "tcinpaint bench cube.mat --method tnn,results:theirs",
         "What a high-order form adds": (
             "tcinpaint bench scan.mat --method trnnm --reshape none,auto --report r.html"
         ),
@@ -40,7 +42,7 @@ from tcinpaint.methods import registry
     multiple=True,
     help="Hide what this mask marks, in rows of its own. Repeatable.",
 )
-@options.together(options.invert_mask, options.unit, options.seed)
+@options.together(options.invert_mask, options.unit, options.noise, options.seed)
 @options.in_missing(
     "--seeds", metavar="N", help="Repeat each --drop with N masks, from --seed up. Default: 1."
 )
@@ -50,15 +52,10 @@ from tcinpaint.methods import registry
     metavar="NAME,...",
     shell_complete=completion.methods,
     help="The methods to compare, your own FILE.py:FUNCTION among them; or all that apply. "
+    "results:DIR scores fills that were made elsewhere from the cases of --save. "
     f"Default: {registry.DEFAULT_METHOD}.",
 )
-@options.in_method(
-    "--param",
-    multiple=True,
-    metavar="[METHOD.]KEY=VALUE",
-    shell_complete=completion.parameters,
-    help="A parameter of every method that has it, or of the one named. Repeatable.",
-)
+@options.shared_param
 @options.in_method(
     "--sweep",
     multiple=True,
@@ -99,7 +96,15 @@ from tcinpaint.methods import registry
     "--compare",
     type=PATH,
     metavar="FILE",
-    help="Also draw every method's fill side by side, with a zoomed inset: .png, .svg or .pdf.",
+    help="Also draw every method's fill side by side, with a zoomed inset and a map of its error: "
+    ".png, .svg or .pdf.",
+)
+@options.in_output(
+    "--save",
+    type=PATH,
+    metavar="DIR",
+    help="Write each case as DIR/NAME.mat, with `data` and `missing`, and each method's fill as "
+    "DIR/METHOD/NAME.mat, with `filled`.",
 )
 @options.as_json
 @options.reading_options
@@ -110,7 +115,7 @@ def bench(as_json: bool, **given: Any) -> None:
     """Compare methods on the same inputs and masks.
 
     The inputs are clean. Each row gives the mean and standard deviation over the seeds. A run that
-    fails is reported, and the rest go on. Runs share the cores: use --jobs 1 for times to quote.
+    fails is reported, and the rest go on. Runs take turns, so each has its own time and memory.
     """
     from tcinpaint import api
     from tcinpaint.cli.display import watching

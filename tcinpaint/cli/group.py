@@ -20,6 +20,7 @@ COMMANDS = {
     "mask": "Build a mask from the options of fill, without solving.",
     "score": "Compare a result with its truth: PSNR, SSIM, RSE and NRMSE.",
     "bench": "Compare methods on the same inputs and masks.",
+    "phase": "Map the ranks and known shares at which a method recovers.",
     "synth": "Write a planted low-rank tensor.",
     "methods": "List the methods, or describe one and its parameters.",
 }

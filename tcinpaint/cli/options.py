@@ -63,10 +63,27 @@ invert_mask = in_missing(
 )
 unit = in_missing(
     "--unit",
-    **choice("entry", "pixel", "frame"),
-    help="What --drop hides (default: entry) and what --key matches (default: pixel).",
+    metavar="UNIT",
+    shell_complete=lambda context, option, typed: [
+        name for name in ("entry", "pixel", "frame", "fibre:", "block:") if name.startswith(typed)
+    ],
+    help="What --drop hides (default: entry) and what --key matches (default: pixel): entry, pixel "
+    "or frame. --drop also takes fibre:AXIS, for whole fibres along an axis counted from 0, and "
+    "block:N, for blocks of side N.",
 )
-seed = in_missing("--seed", metavar="N", help="The seed of --drop. Default: 0.")
+noise = together(
+    in_missing(
+        "--noise",
+        metavar="SIGMA",
+        help="With --drop, add Gaussian noise to the known entries. SIGMA is a share of the peak.",
+    ),
+    in_missing(
+        "--outliers",
+        metavar="SHARE",
+        help="With --drop, replace this share of the known entries by random values.",
+    ),
+)
+seed = in_missing("--seed", metavar="N", help="The seed of all random damage. Default: 0.")
 mask_options = together(
     in_missing(
         "--detect",
@@ -118,6 +135,7 @@ mask_options = together(
         help="Hide this share at random (0.5 or 50%); the original then serves as the truth.",
     ),
     unit,
+    noise,
     seed,
     in_missing(
         "--dilate",
@@ -182,6 +200,13 @@ method_options = together(
     ),
     limit_options,
 )
+shared_param = in_method(
+    "--param",
+    multiple=True,
+    metavar="[METHOD.]KEY=VALUE",
+    shell_complete=completion.parameters,
+    help="A parameter of every method that has it, or of the one named. Repeatable.",
+)
 
 peak_and_metric = together(
     in_scores(
@@ -195,6 +220,12 @@ peak_and_metric = together(
         metavar="NAME[,NAME]",
         help="Also these scores: rmse, mae, mape, mpsnr, mssim, sam, ergas or ergas_matlab.",
     ),
+)
+model = in_tensor(
+    "--model",
+    **choice("tucker", "cp", "tubal", "train", "ring", "latent"),
+    default="tucker",
+    help="The sense in which the rank is low. Default: tucker.",
 )
 scoring_options = together(
     in_scores(

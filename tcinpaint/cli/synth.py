@@ -35,12 +35,7 @@ from tcinpaint.cli.options import PATH
     help="One rank; or one for each axis (tucker, ring, latent) or link between axes (train). "
     "Default: 2.",
 )
-@options.in_tensor(
-    "--model",
-    **options.choice("tucker", "cp", "tubal", "train", "ring", "latent"),
-    default="tucker",
-    help="The sense in which the rank is low. Default: tucker.",
-)
+@options.model
 @options.in_tensor(
     "--noise",
     metavar="S",

@@ -3,7 +3,7 @@
 import re
 
 from tcinpaint.errors import UsageError
-from tcinpaint.masks.spec import PLACES, Box, Key, Length, Moment, Percent, Seconds
+from tcinpaint.masks.spec import PLACES, UNITS, Box, Key, Length, Moment, Percent, Seconds, Unit
 
 _DECIMAL = r"[0-9]{1,6}(?:\.[0-9]{1,9})?|\.[0-9]{1,9}"
 _COUNT = r"[0-9]{1,12}"
@@ -85,6 +85,20 @@ def _moments(when: str, box: str) -> tuple[Moment, Moment]:
         Seconds(number(w)) if w and timed else int(w) if w else None for w in (first, last)
     )
     return start, end
+
+
+def parse_unit(text: str) -> Unit:
+    """``entry``, ``pixel``, ``frame``, ``fibre:AXIS`` or ``block:N``."""
+    word = text.strip().lower().replace("fiber", "fibre")
+    if word in UNITS:
+        return word
+    match = re.fullmatch(r"(fibre|block): ?([0-9]{1,9})", word)
+    if match and (match[1] == "fibre" or int(match[2])):
+        return f"{match[1]}:{int(match[2])}"
+    raise UsageError(
+        f"{text!r} is not a unit. Give entry, pixel, frame, fibre:AXIS with an axis from 0, or "
+        "block:N with a side of 1 or more."
+    )
 
 
 def parse_fraction(text: str) -> float:

@@ -14,6 +14,7 @@ from tcinpaint.masks.boxes import box_marker, limited, within_marker
 from tcinpaint.masks.dilate import dilated
 from tcinpaint.masks.files import MaskFile, open_mask
 from tcinpaint.masks.ignoring import Marked, never_seen, within_reach
+from tcinpaint.masks.noise import known_range, with_noise
 from tcinpaint.masks.overlay import Overlay
 from tcinpaint.masks.spec import Box, MaskSpec, Percent
 from tcinpaint.media import Source
@@ -36,6 +37,7 @@ class MaskPlan:
     ignorers: tuple[sources.Marker, ...] = ()
     spares_nodata: bool = False  # entries with the file's no-data value are, unless marked ...
     marks_nodata: bool = False  # ... by options that can only have meant them
+    noise_range: tuple[float, float] | None = None  # of the clean data, if it is to get noise
 
     @cached_property
     def shown(self) -> "MaskPlan":
@@ -54,7 +56,10 @@ class MaskPlan:
 
     def marked(self, planar: bool = False) -> Generator[Marked, None, None]:
         """As `pairs`, and also what is ignored, which is never missing too."""
-        return self._marked(self.source.planar_chunks() if planar else self.source.chunks())
+        chunks = self.source.planar_chunks() if planar else self.source.chunks()
+        with closing(self._marked(chunks)) as marked:
+            ends = self.noise_range
+            yield from with_noise(marked, self.spec, self.source, ends) if ends else marked
 
     @property
     def ignores(self) -> bool:
@@ -81,7 +86,7 @@ class MaskPlan:
             blank = np.broadcast_to(np.zeros((), layout.dtype), layout.shape)
             pairs = self._marked(blank[start:stop] for start, stop in spans(layout))
         else:
-            pairs = self.marked()
+            pairs = self._marked(self.source.chunks())
         with closing(pairs):
             yield from (missing for _, missing, _ in pairs)
 
@@ -163,7 +168,7 @@ class MaskPlan:
             or self.ignores
             or (self.file and self.file.shape[-1] > 1)
             or (spec.key is not None and spec.unit == "entry")
-            or (spec.drop is not None and spec.unit in (None, "entry"))
+            or (spec.drop is not None and spec.unit not in ("pixel", "frame"))
         ):
             return True
         with closing(self.pairs()) as pairs:
@@ -188,7 +193,11 @@ def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPla
         frames = Box(0, 0, Percent(100), Percent(100), spec.span)
         marks.append(limited(sources.fixed_marker(file.kept), within_marker((frames,), source)))
         file = None
-    return _with_ignored(MaskPlan(spec, source, file, tuple(marks)), batch)
+    plan = _with_ignored(MaskPlan(spec, source, file, tuple(marks)), batch)
+    if spec.noisy:
+        sound = plan_mask(spec.without_drop, source, batch=batch).marked()
+        plan = replace(plan, noise_range=known_range(sound, source))
+    return plan
 
 
 def _with_ignored(plan: MaskPlan, batch: bool) -> MaskPlan:

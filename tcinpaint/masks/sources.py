@@ -12,7 +12,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout, Mask
-from tcinpaint.masks.spec import Key, MaskSpec, Unit
+from tcinpaint.masks.spec import UNITS, Key, MaskSpec, Unit
 from tcinpaint.media import Source
 
 Marker = Callable[[Array, int], Mask]
@@ -32,18 +32,32 @@ def picture_marker(layout: Layout, picture: Mask) -> Marker:
 
 
 def unit_shape(source: Source, unit: Unit) -> tuple[int, ...]:
-    """The data's shape, with length 1 along the axes that one unit spans."""
+    """The data's shape, with length 1 along the axes that one unit spans: the grid of units."""
     layout, plane = source.layout, source.layout.plane
     grid = range(len(layout.grid))
     if unit == "entry":
         return layout.fill_shape
-    if unit == "pixel":  # a volume's pixel runs through all its bands
+    if unit.startswith("block:"):
+        blocks = (-(-side // _block_side(unit)) for side in layout.grid)
+        return (*blocks, *(1,) * layout.has_channels)
+    if unit.startswith("fibre:"):
+        along, order = int(unit.removeprefix("fibre:")), len(layout.stored_shape)
+        if along >= order:
+            raise UsageError(
+                f"{source.path} has no axis {along} for --unit {unit}. Give 0 to {order - 1}."
+            )
+        kept = [axis for axis in range(len(layout.shape)) if axis != along]
+    elif unit == "pixel":  # a volume's pixel runs through all its bands
         kept = list(plane if layout.kind == "volume" else grid)
     elif (frames := frame_axis(source)) is not None:
         kept = [frames]
     else:
         raise UsageError(f"{source.path} has no frames. Use --unit pixel or --unit entry.")
     return tuple(side if axis in kept else 1 for axis, side in enumerate(layout.fill_shape))
+
+
+def _block_side(unit: Unit) -> int:
+    return int(unit.removeprefix("block:")) if unit.startswith("block:") else 1
 
 
 def frame_axis(source: Source) -> int | None:
@@ -136,10 +150,9 @@ def drop_marker(fraction: float, seed: int, unit: Unit, source: Source) -> Marke
     if seed < 0:
         raise UsageError(f"--seed {seed} is negative. Give 0 or more.")
     shape = unit_shape(source, unit)
-    units, per_slice = math.prod(shape), math.prod(shape[1:])
+    units, side = math.prod(shape), _block_side(unit)
     hidden = round(fraction * units)
 
-    @lru_cache(maxsize=1)
     def block(index: int) -> Mask:
         first, end = index * _DROP_BLOCK, min((index + 1) * _DROP_BLOCK, units)
         count, size = hidden * end // units - hidden * first // units, end - first
@@ -151,18 +164,37 @@ def drop_marker(fraction: float, seed: int, unit: Unit, source: Source) -> Marke
         marks[drawn] = not most
         return marks
 
+    slices = in_runs(block, _DROP_BLOCK, shape)
+
     def mark(chunk: Array, start: int) -> Mask:
-        first, end = (start, start + len(chunk)) if shape[0] > 1 else (0, 1)
-        first, end = first * per_slice, end * per_slice
-        parts = [
-            block(index)[max(first - index * _DROP_BLOCK, 0) : end - index * _DROP_BLOCK]
-            for index in range(first // _DROP_BLOCK, (end - 1) // _DROP_BLOCK + 1)
-        ]
-        return np.concatenate(parts).reshape(-1, *shape[1:])
+        rows = np.arange(start, start + len(chunk)) // side if shape[0] > 1 else np.zeros(1, int)
+        marks = slices(int(rows[0]), int(rows[-1]) + 1)
+        if side == 1:
+            return marks
+        others = (np.arange(length) // side for length in source.layout.grid[1:])
+        return marks[np.ix_(rows - rows[0], *others)]
 
     return mark
 
 
+def in_runs(
+    draw: Callable[[int], Array], length: int, shape: tuple[int, ...]
+) -> Callable[[int, int], Array]:
+    """Slices from start to stop of an array whose entries are drawn in runs of this length."""
+    run, per_slice = lru_cache(maxsize=1)(draw), math.prod(shape[1:])
+
+    def slices(start: int, stop: int) -> Array:
+        first, end = start * per_slice, stop * per_slice
+        parts = [
+            run(index)[max(first - index * length, 0) : end - index * length]
+            for index in range(first // length, (end - 1) // length + 1)
+        ]
+        return np.concatenate(parts).reshape(-1, *shape[1:])
+
+    return slices
+
+
 def key_unit(spec: MaskSpec, source: Source) -> Unit:
     one_value = spec.key is not None and len(set(spec.key.values)) == 1
-    return spec.unit or ("entry" if source.layout.kind == "volume" and one_value else "pixel")
+    usual = "entry" if source.layout.kind == "volume" and one_value else "pixel"
+    return spec.unit if spec.unit in UNITS else usual

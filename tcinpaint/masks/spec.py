@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from tcinpaint.media import Input
 
-Unit = Literal["entry", "pixel", "frame"]
+UNITS = ("entry", "pixel", "frame")  # those of both --drop and --key
+Unit = str  # one of them; or for --drop alone, fibre:AXIS or block:N
 USUAL_SENSITIVITY = 0.5
 
 
@@ -100,6 +101,19 @@ class MaskSpec:
     ignore: Input | Inside | Literal["always"] | None = None
     max_distance: int | None = None
     span: tuple[int, int] | None = None  # the first and last frames in which a painted mask counts
+    noise: float = 0  # a standard deviation, as a share of the peak
+    outliers: float = 0  # a share of the known entries
+    peak: float | None = None  # in place of the data's own, for the noise
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.noise or self.outliers)
+
+    @property
+    def without_drop(self) -> MaskSpec:
+        """The real damage alone."""
+        unit = None if self.unit == "frame" else self.unit
+        return replace(self, drop=None, unit=unit, noise=0, outliers=0)
 
     @property
     def given(self) -> bool:

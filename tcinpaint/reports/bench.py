@@ -14,9 +14,10 @@ from tcinpaint.reports.text import cell as number
 from tcinpaint.reports.writing import Table
 
 _MEASURES = ("psnr_missing", "psnr", "ssim", "rse", "nrmse", "seconds", "iterations")
-_SHOWN = {"psnr_missing": "PSNR, missing", "ssim": "SSIM", "rse": "RSE", "seconds": "seconds"}
+_SHOWN = {"psnr_missing": "PSNR, missing", "ssim": "SSIM", "rse": "RSE"}
+_COSTS = {"seconds": "seconds", "peak_memory": "MiB"}
 _HIGHER = ("psnr_missing", "ssim", "mpsnr", "mssim")  # is better
-_WORST_FIRST = ("failed", "time_limit", "max_iter", "converged")
+_WORST_FIRST = ("failed", "time_limit", "max_iter", "converged", "imported")
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,15 @@ class Cell:
     swept: str = ""  # the values of --sweep
     as_published: bool = False
     cut_short: tuple[Record, ...] = ()  # the first run again, with fewer iterations
+    unit: str | None = None  # these three are those of a --drop
+    noise: float = 0
+    outliers: float = 0
 
     @property
     def shown(self) -> dict[str, str]:
         """The measures in a table, with their headings."""
         asked = {name: name.upper().replace("_", " ") for name in self.metrics}
-        return asked | {"seconds": "seconds"} if asked else _SHOWN
+        return (asked or _SHOWN) | _COSTS
 
     def summary(self) -> dict[str, Any]:
         """Means and sample standard deviations over the runs that did not fail."""
@@ -58,10 +62,15 @@ class Cell:
             defined = values and None not in values  # one infinite PSNR makes the mean infinite
             row[name] = fmean(values) if defined else None
             row[f"{name}_std"] = stdev(values) if defined and len(values) > 1 else None
+        peaks = [run["peak_memory"] for run in done if run["peak_memory"] is not None]
         return row | {
             "error": next(iter(errors), None),
             "sweep": self.swept or None,
             "as_published": self.as_published,
+            "unit": self.unit,
+            "noise": self.noise,
+            "outliers": self.outliers,
+            "peak_memory": max(peaks, default=None),
         }
 
     def as_dict(self) -> dict[str, Any]:
@@ -107,7 +116,7 @@ def _without_folders(paths: list[str]) -> list[str]:
 def _with_std(row: dict[str, Any], name: str) -> str:
     if row[name] is None and name == "psnr_missing" and row["rse"] == 0:
         return "exact"
-    text, std = number(name, row[name]), row[f"{name}_std"]
+    text, std = number(name, row[name]), row.get(f"{name}_std")
     if std is None:
         return text
     return f"{text} ± {format(std, '.1g') if name == 'rse' else number(name, std)}"
@@ -197,12 +206,16 @@ class BenchReport:
         return [
             (
                 title,
-                {c.label: [r for r in (*c.cut_short, c.runs[0]) if r.rse_missing] for c in cells},
+                {
+                    c.label: [r for r in (*c.cut_short, c.runs[0]) if r.rse_missing]
+                    for c in cells
+                    if c.runs[0].seconds is not None
+                },
             )
             for title, cells in self._by_case()
         ]
 
-    def pictures(self) -> list[tuple[str, dict[str, Any]]]:
+    def pictures(self) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
         rows = []
         for title, cells in self._by_case():
             shown = [
@@ -211,5 +224,6 @@ class BenchReport:
             ]
             fills = {f"{name}\n{number('psnr', psnr)} dB": p["filled"] for name, psnr, p in shown}
             first = shown[0][2]
-            rows.append((title, {"damaged": first["damaged"], **fills, "truth": first["truth"]}))
+            pictures = {"damaged": first["damaged"], **fills, "truth": first["truth"]}
+            rows.append((title, pictures, {name: p["error"] for name, _, p in shown}))
         return rows

@@ -7,7 +7,7 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 
 # From no error to much; page.css draws the same scale.
-_HEAT = np.array([(0, 0, 0), (90, 20, 110), (200, 60, 70), (250, 160, 20), (255, 255, 200)])
+HEAT = np.array([(0, 0, 0), (90, 20, 110), (200, 60, 70), (250, 160, 20), (255, 255, 200)])
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,22 @@ def panels(view: View, look: Look) -> tuple[dict[str, Array], float]:
     pictures = {"damaged": shown(damaged), "filled": shown(filled)}
     if truth is None:
         return pictures, 0.0
-    error = np.atleast_3d(abs(filled.astype(np.float64) - reference)).mean(axis=2)
-    top = float(np.quantile(error[error > 0], 0.99)) if error.any() else 0.0
-    levels = np.linspace(0, top or 1, len(_HEAT))
-    heat = np.stack([np.interp(error, levels, channel) for channel in _HEAT.T], axis=-1)
+    error = error_map(view)
+    top = error_top(error)
+    levels = np.linspace(0, top or 1, len(HEAT))
+    heat = np.stack([np.interp(error, levels, channel) for channel in HEAT.T], axis=-1)
     return pictures | {"truth": shown(reference), "error": heat.astype(np.uint8)}, top
+
+
+def error_map(view: View) -> Array:
+    """Each pixel's mean error over its channels; 0 where there is no truth."""
+    error = abs(view.filled.astype(np.float64) - (np.nan if view.truth is None else view.truth))
+    return np.atleast_3d(np.where(np.isfinite(error), error, 0)).mean(axis=2)
+
+
+def error_top(errors: Array) -> float:
+    """The top of a scale that a few wild errors don't darken."""
+    return float(np.quantile(errors[errors > 0], 0.99)) if errors.any() else 0.0
 
 
 def _rgb(values: Array) -> Array:

@@ -60,6 +60,10 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+def blank(axes: Axes) -> None:
+    axes.set_axis_off()
+
+
 def convergence(histories: Sequence[Sequence[float]]) -> Chart:
     def draw(axes: Axes) -> None:
         for history in histories:
@@ -110,7 +114,7 @@ def _means(points: Sequence[Point], inputs: int) -> list[Point]:
         replace(
             same[0],
             missing=fmean(point.missing for point in same),
-            seconds=fmean(point.seconds for point in same),
+            seconds=same[0].seconds and fmean(point.seconds or 0 for point in same),
             psnr=fmean(point.psnr for point in same),
             psnr_std=None,
         )
@@ -126,8 +130,10 @@ def _quality(points: Sequence[Point], order: list[str], *, time: bool) -> Chart:
         named = set()
         for (method, random), same in _grouped(points, lambda p: (p.method, p.random)).items():
             same, index = sorted(same, key=lambda point: point.missing), order.index(method)
+            if time and same[0].seconds is None:
+                continue
             axes.errorbar(
-                [max(point.seconds, 1e-4) if time else 100 * point.missing for point in same],
+                [max(point.seconds or 0, 1e-4) if time else 100 * point.missing for point in same],
                 [point.psnr for point in same],
                 [point.psnr_std or 0 for point in same],
                 **_look(index),

@@ -73,6 +73,7 @@ class Record:
     error: str | None = None
     detected: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
     as_published: bool = field(default=False, kw_only=True)
+    peak_memory: int | None = field(default=None, kw_only=True)  # bytes; only `bench` measures it
     # The scores of --metric. Each is also an attribute, and a field of a report.
     metrics: dict[str, float | None] = field(default_factory=dict, kw_only=True, metadata=_PRIVATE)
     pictures: dict[str, Any] | None = field(
@@ -104,7 +105,7 @@ class Point:
     damage: str
     method: str
     missing: float
-    seconds: float
+    seconds: float | None  # None for a fill that was made elsewhere
     psnr: float  # over the missing entries
     psnr_std: float | None  # over the seeds
     random: bool

@@ -1,4 +1,4 @@
-"""The figure of `bench --compare`: every method's fill in a row, each with a zoomed inset."""
+"""The figure of `bench --compare`: every method's fill with a zoomed inset, over its error."""
 
 from __future__ import annotations
 
@@ -12,29 +12,52 @@ import numpy as np
 from tcinpaint.errors import printable
 from tcinpaint.layout import Array
 from tcinpaint.reports import plots
+from tcinpaint.reports.panels import HEAT, error_top
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
-Pictures = dict[str, Array]  # RGB, by caption
+Pictures = dict[str, Array]  # by caption
 
 _ACROSS, _SIDE = 7, 1.9  # panels in a row, and the inches of each
 _ZOOMED, _INSET = 0.16, 0.48  # shares of the picture's shorter side
 _FRAME = "#ffd000"
 
 
-def write_figure(path: Path, rows: Sequence[tuple[str, Pictures]]) -> None:
-    """In each row the first picture is the damaged one, and the last the truth."""
-    across = min(max(len(pictures) for _, pictures in rows), _ACROSS)
-    lines = []
-    for title, pictures in rows:
+def write_figure(path: Path, rows: Sequence[tuple[str, Pictures, Pictures]]) -> None:
+    """Each row has a title, RGB pictures from the damaged one through the fills to the truth, and
+    the fills' errors, which share one scale."""
+    across = min(max(len(pictures) for _, pictures, _ in rows), _ACROSS)
+    lines: list[tuple[str, Sequence[plots.Chart]]] = []
+    for title, pictures, errors in rows:
         corner = _most_disputed(list(pictures.values()))
+        scale = _scale(error_top(np.stack(list(errors.values()))))
+        maps = {name: scale.to_rgba(error, bytes=True) for name, error in errors.items()}
         charts = [partial(_panel, name, picture, corner) for name, picture in pictures.items()]
-        charts += [lambda axes: axes.set_axis_off()] * (-len(charts) % across)  # type: ignore[list-item]
+        below = [partial(_panel, name, picture, corner) for name, picture in maps.items()]
+        below = [partial(_colour_bar, scale), *below]
         for first in range(0, len(charts), across):
-            lines.append(("" if first else printable(title), charts[first : first + across]))
+            for heading, each in (("" if first else printable(title), charts), ("", below)):
+                if line := each[first : first + across]:
+                    lines.append((heading, [*line, *[plots.blank] * (across - len(line))]))
     height, width = next(iter(rows[0][1].values())).shape[:2]
     plots.write_charts(path, lines, (_SIDE, _SIDE * min(max(height / width, 0.5), 1.5) + 0.65))
+
+
+def _scale(top: float) -> ScalarMappable:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+    colours = LinearSegmentedColormap.from_list("error", HEAT / 255)
+    return ScalarMappable(Normalize(0, top or 1), colours)
+
+
+def _colour_bar(scale: ScalarMappable, axes: Axes) -> None:
+    plots.blank(axes)
+    bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0.75, 0.05, 0.08, 0.9)), extend="max")
+    bar.ax.yaxis.set(ticks_position="left", label_position="left")
+    bar.set_label("absolute error")
 
 
 def _side(picture: Array) -> int:

@@ -26,6 +26,8 @@ def cell(name: str, value: object) -> str:
         return "-"
     if name == "missing" and isinstance(value, float):
         return percent(value)
+    if name == "peak_memory" and isinstance(value, int | float):
+        return f"{value / 2**20:.0f}"
     return printable(format(value, _FORMATS.get(name, "")))
 
 

@@ -1,5 +1,7 @@
 """The grid of `bench`: every method on the same masks of every input."""
 
+import re
+import zlib
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import astuple, dataclass, replace
@@ -7,23 +9,31 @@ from difflib import get_close_matches
 from itertools import islice, product
 from pathlib import Path
 
-from tcinpaint.errors import UsageError
+import numpy as np
+
+from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.masks.spec import MaskSpec
 from tcinpaint.media import Input, is_folder
+from tcinpaint.media.atomic import check_writable
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
 from tcinpaint.pipeline.commands.bench_resume import FinishedRuns
+from tcinpaint.pipeline.job import exchange
 from tcinpaint.pipeline.job.batch import Resources
+from tcinpaint.pipeline.job.inputs import open_input, open_mask
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request import naming
 from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.request.parse import RESULTS
 from tcinpaint.reports import plots, side_by_side
 from tcinpaint.reports.bench import BenchReport, Cell
 from tcinpaint.reports.record import Record
+from tcinpaint.reports.scores import Scorer
 from tcinpaint.reports.text import percent
 from tcinpaint.reports.writing import check_report, write_report
+from tcinpaint.warning import gathered
 
-_DEFAULT_DROP = 0.5
+DEFAULT_DROP = 0.5
 _CURVE_POINTS = 8
 
 
@@ -40,7 +50,7 @@ class BenchGrid:
     """Every combination of these is a cell."""
 
     inputs: Sequence[Input]
-    methods: Sequence[str]  # names, or "all"
+    methods: Sequence[str]  # names, "all", or results:DIR
     parameters: Sequence[str]  # [METHOD.]KEY=VALUE
     sweeps: Sequence[str]  # [METHOD.]KEY=VALUE,VALUE,...
     forms: Sequence[str]  # of --reshape
@@ -55,6 +65,7 @@ class BenchFiles:
     plot: Path | None
     curves: Path | None
     compare: Path | None
+    save: Path | None  # a folder
 
 
 def run_bench(
@@ -65,12 +76,18 @@ def run_bench(
     callback: ProgressCallback,
 ) -> list[Cell]:
     """Plan every cell, run them, and write the files. `template` has what all jobs share."""
-    outputs = [path for path in astuple(files) if path]
-    planned = _plan(grid, replace(template, keep_pictures=bool(files.compare)), outputs)
+    outputs = [path for path in astuple(replace(files, save=None)) if path]
+    # On a cluster the memory is the workers', and the runs go side by side.
+    template = replace(
+        template, keep_pictures=bool(files.compare), measured=not resources.scheduler
+    )
+    planned = _plan(grid, template, outputs, files.save)
     if files.report:
         check_report(files.report)
     for path in filter(None, [files.plot, files.curves, files.compare]):
         plots.check_plot(path)
+    planned = _with_cases(planned, files.save, resources.memory)
+    _load_scorer(template)
     beside, stores = (outputs[0] if outputs else Path()).parent, []
 
     def run(groups: Sequence[Sequence[Job]]) -> list[tuple[Record, ...]]:
@@ -90,6 +107,70 @@ def run_bench(
     return cells
 
 
+def _load_scorer(template: Job) -> None:
+    """Its code would else load after the first run's peak of memory, and be taken off that."""
+    plane = np.ones((16, 16))
+    Scorer(1, 0, template.scoring.metric).add(plane, plane, plane > 0)
+
+
+def _results_folder(job: Job) -> Path | None:
+    name = job.method.name
+    return Path(name.removeprefix(RESULTS)).expanduser() if name.startswith(RESULTS) else None
+
+
+def _with_cases(planned: list[Planned], save: Path | None, limit: int) -> list[Planned]:
+    """Write the cases, and tell each job where its fill goes or comes from."""
+    given = [folder for cell in planned if (folder := _results_folder(cell.jobs[0]))]
+    folders = {}
+    if save:
+        own = [cell.label for cell in planned if not _results_folder(cell.jobs[0])]
+        folders = {label: save / name for label, name in _folder_names(own).items()}
+        naming.Protected(given).check(*folders.values())
+        if not save.is_dir():
+            check_writable(save, folder=True)
+            save.mkdir(exist_ok=True)
+    elif not given:
+        return planned
+    names: dict[tuple[Input, MaskSpec], str] = {}
+
+    def placed(job: Job, label: str) -> Job:
+        if (case := (job.input, job.mask)) not in names:
+            names[case] = _export(job, save, limit)
+        if folder := _results_folder(job):
+            return replace(job, result=folder / names[case])
+        return replace(job, save_fill=folders[label] / names[case]) if save else job
+
+    return [replace(c, jobs=tuple(placed(job, c.label) for job in c.jobs)) for c in planned]
+
+
+def _export(job: Job, save: Path | None, limit: int) -> str:
+    """The name of the job's case, which is written if there is a folder to `save` it in."""
+    with gathered(quiet=True):
+        try:
+            plan = open_mask(
+                job.mask, open_input(job.input, job.reading, limit), batch=job.in_batch
+            )
+            name = exchange.case_name(plan)
+        except TcinpaintError:
+            return ""  # the job will meet the same fault, and fail its own row
+        if save:
+            exchange.check_size(plan.source)
+            exchange.write_case(save / name, plan)
+    return name
+
+
+def _folder_names(labels: Sequence[str]) -> dict[str, str]:
+    """Names that any file system takes, and tells apart."""
+    names = {label: "_".join(re.findall(r"[\w.=+-]+", label)).strip("._")[-80:] for label in labels}
+    folded = [name.casefold() for name in names.values()]
+    return {
+        label: f"{name}_{zlib.crc32(ascii(label).encode()):08x}"
+        if folded.count(name.casefold()) > 1
+        else name
+        for label, name in names.items()
+    }
+
+
 def _write(results: BenchReport, files: BenchFiles) -> None:
     if files.report:
         write_report(files.report, results)
@@ -101,27 +182,32 @@ def _write(results: BenchReport, files: BenchFiles) -> None:
         side_by_side.write_figure(files.compare, rows)
 
 
-def _variants(grid: BenchGrid, common: Method) -> list[tuple[Method, str]]:
+def variants(
+    asked: Sequence[str], parameters: Sequence[str], sweeps: Sequence[str], common: Method
+) -> list[tuple[Method, str]]:
     """Each method with each combination of its swept values, and those in words."""
     every = list(registry.AS_PUBLISHED) if common.as_published else registry.NAMES
-    names = dict.fromkeys(n for name in grid.methods for n in (every if name == "all" else [name]))
+    names = dict.fromkeys(n for name in asked for n in (every if name == "all" else [name]))
     # --as-published applies to the methods that have that mode, unless none has.
     some = any(name in registry.AS_PUBLISHED for name in names)
     modes = {n: common.as_published and (n in registry.AS_PUBLISHED or not some) for n in names}
     methods = [replace(common, name=name, as_published=modes[name]) for name in names]
-    fixed = _shared_out("--param", grid.parameters, methods)
-    swept = _shared_out("--sweep", grid.sweeps, methods)
-    variants = []
+    solvers = [method for method in methods if not method.name.startswith(RESULTS)]
+    fixed = _shared_out("--param", parameters, solvers)
+    swept = _shared_out("--sweep", sweeps, solvers)
+    found = []
     for method in methods:
+        if method not in solvers:
+            found.append((Method(method.name), ""))
+            continue
         pairs = (text.partition("=") for text in swept[method.name])
         choices = (
-            [f"{key}{equals}{v.strip()}" for v in values.split(",")]
-            for key, equals, values in pairs
+            [f"{key}{equals}{v.strip()}" for v in texts.split(",")] for key, equals, texts in pairs
         )
         for chosen in product(*choices):
-            parameters = registry.parse_parameters(method.key, [*fixed[method.name], *chosen])
-            variants.append((replace(method, parameters=parameters), ", ".join(chosen)))
-    return variants
+            values = registry.parse_parameters(method.key, [*fixed[method.name], *chosen])
+            found.append((replace(method, parameters=values), ", ".join(chosen)))
+    return found
 
 
 def _shared_out(
@@ -130,6 +216,8 @@ def _shared_out(
     """`KEY=VALUE` goes to each method that has the key, and `METHOD.KEY=VALUE` to that one."""
     texts: dict[str, list[str]] = {method.name: [] for method in methods}
     for setting in settings:
+        if not methods:
+            raise UsageError(f"{option} can't change results that were made elsewhere.")
         key, equals, value = setting.partition("=")
         owner, _, key = key.rpartition(".")
         if owner:
@@ -149,23 +237,38 @@ def _shared_out(
 
 def _damages(grid: BenchGrid, base: MaskSpec) -> list[tuple[str, list[MaskSpec]]]:
     """Each kind of damage by name, with its mask for each seed. A mask file has only one."""
-    drawn = [
-        (percent(drop), [replace(base, drop=drop, seed=base.seed + k) for k in range(grid.seeds)])
-        for drop in grid.drops or (() if grid.masks else (_DEFAULT_DROP,))
+    notes = [base.unit] if ":" in (base.unit or "") else []
+    notes += [
+        f"{k} {v:g}" for k, v in {"noise": base.noise, "outliers": base.outliers}.items() if v
     ]
-    return [*drawn, *((str(mask), [replace(base, mask=mask)]) for mask in grid.masks)]
+    drawn = [
+        (
+            ", ".join(map(str, [percent(drop), *notes])),
+            [replace(base, drop=drop, seed=base.seed + k) for k in range(grid.seeds)],
+        )
+        for drop in grid.drops
+    ]
+    return [*drawn, *((str(mask), [replace(base.without_drop, mask=mask)]) for mask in grid.masks)]
 
 
-def _plan(grid: BenchGrid, template: Job, outputs: Sequence[Path]) -> list[Planned]:
+def _plan(
+    grid: BenchGrid, template: Job, outputs: Sequence[Path], save: Path | None
+) -> list[Planned]:
     names, forms = naming.files_among(grid.inputs), grid.forms or (None,)
-    damage, variants = _damages(grid, template.mask), _variants(grid, template.method)
+    damage = _damages(grid, template.mask)
+    methods = variants(grid.methods, grid.parameters, grid.sweeps, template.method)
     scoring = template.scoring
     others = [scoring.truth, *(specs[0].mask for _, specs in damage)]
     paths = naming.expand(names, others)
     naming.Protected([*paths, *others]).check(*outputs)
+    naming.Protected([*names, *others]).check(save)  # or the cases would become inputs
     batch = len(names) > 1 or is_folder(names[0])
     cells = []
-    for path, (name, specs), (method, swept), form in product(paths, damage, variants, forms):
+    for path, (name, specs), (method, swept), form in product(paths, damage, methods, forms):
+        if method.name.startswith(RESULTS):
+            if form != forms[0]:
+                continue
+            form = None
         # With no truth given the input is clean, whatever hides its entries.
         scores = replace(scoring, truth=scoring.truth or (path if specs[0].mask else None))
         job = replace(
@@ -200,6 +303,9 @@ def _cell(planned: Planned, runs: tuple[Record, ...]) -> Cell:
         metrics=job.scoring.metric,
         swept=planned.swept,
         as_published=job.method.as_published,
+        unit=(job.mask.unit or "entry") if job.mask.drop else None,
+        noise=job.mask.noise,
+        outliers=job.mask.outliers,
     )
 
 
@@ -207,7 +313,7 @@ def _cut_short(job: Job, run: Record) -> list[Job]:
     """The points of a curve. Each is a run of its own, so that no solver comes near the truth."""
     last = run.iterations or 1
     counts = sorted({round(last ** (k / _CURVE_POINTS)) for k in range(_CURVE_POINTS)} - {last})
-    job = replace(job, keep_pictures=False, cut_short=True)
+    job = replace(job, keep_pictures=False, cut_short=True, save_fill=None)
     return [replace(job, method=replace(job.method, max_iter=count)) for count in counts]
 
 

@@ -18,6 +18,9 @@ from tcinpaint.reports.record import Record
 from tcinpaint.tiling.resume import SOLVERS
 from tcinpaint.warning import warn
 
+_RELEASE = f"{__version__} {SOLVERS}"
+_UNREADABLE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
+
 
 class FinishedRuns:
     """A run is filed under a digest of its settings and files, so it stands in for no other."""
@@ -25,9 +28,23 @@ class FinishedRuns:
     def __init__(self, beside: Path, jobs: Sequence[Job]) -> None:
         self._folder, self._jobs = beside / ".tcinpaint-bench.resume", jobs
         self._paths = [self._folder / f"{_digest(job)}.npz" for job in jobs]
+        self._outdated = self._of_other_releases()
+
+    def _of_other_releases(self) -> list[Path]:
+        """Runs of these inputs and methods. Their solvers or their measures were not ours."""
+        ours = {(str(job.input), job.method.name) for job in self._jobs}
+        found = []
+        for path in set(self._folder.glob("*.npz")).difference(self._paths):
+            with suppress(*_UNREADABLE), np.load(path, allow_pickle=False) as saved:
+                facts, _, *release = json.loads(saved["facts"].item())
+                if release != [_RELEASE] and (facts["input"], facts["method"]) in ours:
+                    found.append(path)
+        return found
 
     def records(self, resources: Resources, callback: ProgressCallback) -> Generator[Record]:
         kept = [*map(_loaded, self._paths)]
+        if self._outdated:
+            warn("the interrupted bench was another release's, so its runs are made again.")
         if count := sum(map(bool, kept)):
             warn(f"{count} of the {len(kept)} runs are taken from an interrupted bench.")
         rest = [job for job, record in zip(self._jobs, kept, strict=True) if not record]
@@ -36,17 +53,17 @@ class FinishedRuns:
                 yield record or self._saved(path, next(fresh))
 
     def _saved(self, path: Path, record: Record) -> Record:
-        if not record.error:
+        if record.status not in ("failed", "imported"):  # a result may be replaced any time
             with suppress(OSError):  # a benchmark may be run from a place that is read-only
                 self._folder.mkdir(exist_ok=True)
-                facts = json.dumps([record.as_dict(), list(record.metrics)])
+                facts = json.dumps([record.as_dict(), list(record.metrics), _RELEASE])
                 np.savez(path, facts=facts, **(record.pictures or {}))
         return record
 
     def clear(self) -> None:
         """Another benchmark's runs stay."""
         with suppress(OSError):
-            for path in self._paths:
+            for path in (*self._paths, *self._outdated):
                 path.unlink(missing_ok=True)
             self._folder.rmdir()
 
@@ -62,11 +79,13 @@ def _digest(job: Job) -> str:
 def _loaded(path: Path) -> Record | None:
     try:
         with np.load(path, allow_pickle=False) as saved:
-            facts, names = json.loads(saved["facts"].item())
+            facts, names, _ = json.loads(saved["facts"].item())
             pictures = {name: saved[name] for name in saved.files if name != "facts"}
+        if facts["output"] and not Path(facts["output"]).is_file():
+            return None
         metrics = {name: facts.pop(name) for name in names}
         facts.pop("schema")
         facts |= {name: tuple(facts[name]) for name in ("shape", "warnings", "detected")}
         return Record(**facts, metrics=metrics, pictures=pictures or None)
-    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+    except _UNREADABLE:
         return None  # not there, or cut off by a kill

@@ -36,6 +36,7 @@ def run_jobs(
 
             cluster = stack.enter_context(connect(resources.scheduler))
         at_once = max(1, min(len(jobs), cluster.count if cluster else resources.jobs))
+        at_once = 1 if any(job.measured for job in jobs) else at_once
         budget = Budget(resources.memory)
         share = Share(max(1, resources.jobs // at_once), budget, at_once, cluster)
         if at_once == 1:

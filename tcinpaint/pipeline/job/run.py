@@ -13,7 +13,7 @@ from tcinpaint import masks, media
 from tcinpaint.layout import Array
 from tcinpaint.media.chunking import gather
 from tcinpaint.methods import complete
-from tcinpaint.pipeline.job import skipping
+from tcinpaint.pipeline.job import exchange, peak_memory, skipping
 from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
 from tcinpaint.pipeline.job.passes import Passes, Share
 from tcinpaint.pipeline.job.postprocess import postprocess
@@ -36,9 +36,29 @@ _STOPPED = {
 
 
 def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
+    if job.measured and not peak_memory.restart():
+        job = replace(job, measured=False)
     with gathered(callback.subject(job)) as warnings:
-        record = _stages(job, share, callback)
+        record = _imported(job, job.result, share) if job.result else _stages(job, share, callback)
+    if record.peak_memory is not None:
+        # What outlasts the run is the program's: libraries and compiled code, whoever loaded them.
+        kept = sum(picture.nbytes for picture in (record.pictures or {}).values())
+        own = record.peak_memory - (peak_memory.resident() - kept)
+        record = replace(record, peak_memory=max(own, 0))
     return replace(record, warnings=tuple(warnings))
+
+
+def _imported(job: Job, result: Path, share: Share) -> Record:
+    """Score a fill that was made elsewhere. Its time, iterations and memory are not known."""
+    source = open_input(job.input, job.reading, share.budget.limit)
+    mask = open_mask(job.mask, source, batch=job.in_batch)
+    evaluation, reader = Evaluation(job, mask, share.budget.limit), MaskedReader(mask)
+    filled = exchange.read_fill(result, source.layout, share.budget.limit)
+    with closing(reader.chunks()) as damaged:
+        deque(evaluation.watch(exchange.filled_from(damaged, filled, mask)), maxlen=0)
+    scores = evaluation.scorer.scores() if evaluation.scorer else None
+    record = _record(job, reader, Tally(), None, evaluation, scores)
+    return replace(record, status="imported", seconds=None, iterations=None, pieces=0)
 
 
 def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
@@ -64,6 +84,10 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
     with share.budget.reserve(passes.load.need):
         reader = MaskedReader(mask)
         tally, filled = _fill(job, reader, passes, evaluation, output)
+        peak = peak_memory.high_water() if job.measured else None
+        if job.save_fill and filled is not None:
+            exchange.write_fill(job.save_fill, filled, layout)
+            path, filled = job.save_fill, None
         evaluation.write_comparison()
         if save_mask:
             save_mask()
@@ -73,7 +97,7 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
         if job.scoring.holdout and reader.missing:
             scores = estimate(mask, passes, job.scoring.holdout, job.scoring)
         record = _record(job, reader, tally, delegate, evaluation, scores)
-    return replace(record, output=str(path) if path else None, filled=filled)
+    return replace(record, output=str(path) if path else None, filled=filled, peak_memory=peak)
 
 
 def _output_path(job: Job, source: media.Source) -> Path | None:
@@ -114,7 +138,7 @@ def _fill(
     ):
         if output:
             output.write(finished)
-        elif job.keep_filled:
+        elif job.keep_filled or job.save_fill:
             filled = gather(map(np.asarray, finished), layout).reshape(layout.stored_shape).copy()
         else:
             deque(finished, maxlen=0)

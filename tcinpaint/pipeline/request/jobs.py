@@ -45,6 +45,9 @@ class Job:
     skip_existing: bool = False
     in_batch: bool = False  # folders of masks and truths then pair with the input by name
     set_mark: "SetMark | None" = None  # the watermark that the pictures of its batch share
+    measured: bool = False  # it runs alone, and its record has its peak memory
+    save_fill: Path | None = None  # as `bench --save` writes it
+    result: Path | None = None  # a fill that was made elsewhere, to score in place of a solve
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,14 @@ from tcinpaint.layout import Bounds
 from tcinpaint.masks.parse import parse_box, parse_fraction
 from tcinpaint.masks.spec import Inside
 from tcinpaint.media import InMemory, Input
+from tcinpaint.methods import registry
 from tcinpaint.solve.parameters import Spec
 from tcinpaint.solve.spelling import parse_bounds
 
 T = TypeVar("T")
 Parser = Callable[[str, Any], T]  # of the option's spelling and its value
+
+RESULTS = "results:"  # before a folder of fills, in place of a method of `bench`
 
 _SIZE = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})\s*([kmgt]?)(?:i?b)?\s*")
 
@@ -184,7 +187,28 @@ def sides(option: str, value: Any) -> tuple[int, ...]:
     return tuple(Spec(int, "", low=1, many=True).clean(option, str(value).lower()))
 
 
-text = spelled(str)
+def _rival(name: str) -> str:
+    """A method, all of them, or a folder of results."""
+    if name.strip() == RESULTS:
+        raise UsageError("results: needs the folder that holds the fills, as in results:mine/.")
+    if name.strip().startswith(RESULTS):
+        return name.strip()
+    return "all" if name.strip().lower() == "all" else registry.canonical(name)
+
+
+def amount(option: str, value: Any) -> float | None:
+    """0 or more, as 0.05 or 5%."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return required(at_least_0, option, value.strip()[:-1]) / 100
+    return at_least_0(option, value)
+
+
+def share(option: str, value: Any) -> float | None:
+    """A fraction, or 0."""
+    return amount(option, value) and fraction(option, value)
+
+
+text, rival = spelled(str), spelled(_rival)
 count, positive = number(int, low=0), number(int, low=1)
 at_least_0, above_0 = number(float, low=0), number(float, low=0, above=True)
 fraction = spelled(parse_fraction)

@@ -12,7 +12,7 @@ from tcinpaint.pipeline.request.jobs import Job
 from tcinpaint.pipeline.scoring.per_plane import PlaneScorer
 from tcinpaint.pipeline.scoring.preview import Preview
 from tcinpaint.pipeline.scoring.truth import find_peak, find_truth
-from tcinpaint.reports.panels import Look, panels
+from tcinpaint.reports.panels import Look, error_map, panels
 from tcinpaint.reports.record import Illustrations
 from tcinpaint.reports.scores import Scorer
 from tcinpaint.tiling.chunk import Chunk
@@ -93,8 +93,11 @@ class Evaluation:
             write_comparison(self._job.compare, self._preview.overview(), self._look)
 
     def pictures(self) -> dict[str, Array] | None:
-        kept = self._preview if self._job.keep_pictures else None
-        return panels(kept.overview(), self._look)[0] if kept else None
+        """RGB, but for the error: that stays in the data's units, to be drawn beside others."""
+        if not (self._preview and self._job.keep_pictures):
+            return None
+        view = self._preview.overview()
+        return panels(view, self._look)[0] | {"error": error_map(view).astype(np.float32)}
 
     def illustrations(self) -> Illustrations | None:
         """Its pictures are encoded at once, so that a batch holds little."""

@@ -1,7 +1,7 @@
 """Finds what a result is scored against, and the peak of its scores."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -45,9 +45,10 @@ def find_truth(
         return open_truth(path, source, reading, limit)
     if mask.drop is None or scoring.holdout:
         return None
-    damage = replace(mask, drop=None, unit=None if mask.unit == "frame" else mask.unit)
+    damage = mask.without_drop
     if not damage.given:
-        return Truth("original", source, None)
+        clean = (lambda: _matched(source, source.layout)) if mask.noisy else None
+        return Truth("original", source, clean)
 
     def undamaged() -> Generator[Array]:
         """What the other options mark is real damage, for which the original is no truth."""
