@@ -42,7 +42,7 @@ def panels(view: View, look: Look) -> tuple[dict[str, Array], float]:
         return _rgb((1 - values[..., :3]) * (1 - values[..., 3:]) if look.cmyk else values)
 
     blank = look.blank or (truth is not None and np.array_equal(view.given, truth))
-    damaged = np.where(view.missing, low, filled) if blank else view.given
+    damaged = np.where(view.missing, low, view.given) if blank else view.given
     pictures = {"damaged": shown(damaged), "filled": shown(filled)}
     if truth is None:
         return pictures, 0.0

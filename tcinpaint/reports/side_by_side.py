@@ -57,6 +57,7 @@ def _colour_bar(scale: ScalarMappable, axes: Axes) -> None:
     plots.blank(axes)
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0.75, 0.05, 0.08, 0.9)), extend="max")
     bar.ax.yaxis.set(ticks_position="left", label_position="left")
+    bar.ax.grid(False)
     bar.set_label("absolute error")
 
 

@@ -27,7 +27,7 @@ def cell(name: str, value: object) -> str:
     if name == "missing" and isinstance(value, float):
         return percent(value)
     if name == "peak_memory" and isinstance(value, int | float):
-        return f"{value / 2**20:.0f}"
+        return f"{value / 2**20:.{int(value < 10 << 20)}f}"
     return printable(format(value, _FORMATS.get(name, "")))
 
 

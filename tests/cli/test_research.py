@@ -1,7 +1,10 @@
 """The user's own method, --metric, and what `bench` makes for a paper."""
 
+import json
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,8 @@ from commands import listing, load, record, records, run, save, waves
 import tcinpaint
 from tcinpaint.media import chunking
 from tcinpaint.methods import complete, registry
+from tcinpaint.reports import side_by_side
+from tcinpaint.reports.panels import HEAT
 
 MINE = """
 import numpy as np
@@ -136,3 +141,44 @@ def test_an_interrupted_bench_keeps_its_finished_runs(monkeypatch):
     (resumed,) = records(line)
     assert len(calls) == 5 and not any("resume" in name for name in listing())
     assert resumed["mae"] == records(line)[0]["mae"]
+
+
+def test_the_runs_of_another_release_are_made_again_with_a_notice():
+    folder = Path(".tcinpaint-bench.resume")
+    folder.mkdir()
+    for name in "cube", "other":
+        facts = {"schema": 1, "input": f"{name}.npy", "method": "nearest", "rse": 7}
+        np.savez(folder / f"{name}.npz", facts=json.dumps([facts, []]))
+    assert "another release's" in run("bench cube.npy --method nearest").stderr
+    assert [path.stem for path in folder.iterdir()] == ["other"]
+
+
+HOLDS = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+
+def hold(data, missing, mib):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(lambda: len([np.ones(4096) for _ in range(32 * mib)])).result()
+    return data
+"""
+
+
+@pytest.mark.skipif(not os.access("/proc/self/clear_refs", os.W_OK), reason="needs Linux")
+def test_each_row_has_its_own_peak_of_memory():
+    Path("holds.py").write_text(HOLDS)
+    line = "bench cube.npy --method holds.py:hold --sweep mib=40,0,15 --jobs 2 --json"
+    rows = subprocess.check_output([sys.executable, "-m", "tcinpaint", *line.split()]).splitlines()
+    found = [json.loads(row)["peak_memory"] / 2**20 for row in rows]
+    assert found == pytest.approx([40, 0, 15], abs=4)
+
+
+def test_the_error_maps_share_one_scale(monkeypatch):
+    shown = {}
+    monkeypatch.setattr(
+        side_by_side, "_panel", lambda name, picture, *_: shown.update({name: picture})
+    )
+    save("flat.npy", np.pad(np.zeros((14, 12, 6)), (0, 1), constant_values=1e-9))
+    run("bench flat.npy --method Mine.py:level --sweep value=1,4 --compare c.png")
+    small, large = (shown[f"Mine.py:level (value={v})"][..., :3].max((0, 1)) for v in (1, 4))
+    assert small == pytest.approx(HEAT[1], abs=3) and large == pytest.approx(HEAT[4], abs=3)

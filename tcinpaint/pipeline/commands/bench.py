@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from difflib import get_close_matches
+from importlib import import_module
 from itertools import islice, product
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from tcinpaint.media.atomic import check_writable
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
 from tcinpaint.pipeline.commands.bench_resume import FinishedRuns
-from tcinpaint.pipeline.job import exchange
+from tcinpaint.pipeline.job import exchange, peak_memory
 from tcinpaint.pipeline.job.batch import Resources
 from tcinpaint.pipeline.job.inputs import open_input, open_mask
 from tcinpaint.pipeline.progress import ProgressCallback
@@ -86,8 +87,9 @@ def run_bench(
         check_report(files.report)
     for path in filter(None, [files.plot, files.curves, files.compare]):
         plots.check_plot(path)
-    planned = _with_cases(planned, files.save, resources.memory)
-    _load_scorer(template)
+    _prepare_measuring(template, bool(files.save))
+    if files.save:
+        planned = _with_saving(planned, files.save, resources.memory)
     beside, stores = (outputs[0] if outputs else Path()).parent, []
 
     def run(groups: Sequence[Sequence[Job]]) -> list[tuple[Record, ...]]:
@@ -107,44 +109,44 @@ def run_bench(
     return cells
 
 
-def _load_scorer(template: Job) -> None:
-    """Its code would else load after the first run's peak of memory, and be taken off that."""
+def _prepare_measuring(template: Job, saving: bool) -> None:
+    """Load what a run needs after its solve, or it would be taken off the first run's peak."""
+    peak_memory.restart()
+    if saving:
+        import_module("scipy.io")
     plane = np.ones((16, 16))
     Scorer(1, 0, template.scoring.metric).add(plane, plane, plane > 0)
 
 
-def _results_folder(job: Job) -> Path | None:
-    name = job.method.name
+def _results_folder(method: Method) -> Path | None:
+    name = method.name
     return Path(name.removeprefix(RESULTS)).expanduser() if name.startswith(RESULTS) else None
 
 
-def _with_cases(planned: list[Planned], save: Path | None, limit: int) -> list[Planned]:
-    """Write the cases, and tell each job where its fill goes or comes from."""
-    given = [folder for cell in planned if (folder := _results_folder(cell.jobs[0]))]
-    folders = {}
-    if save:
-        own = [cell.label for cell in planned if not _results_folder(cell.jobs[0])]
-        folders = {label: save / name for label, name in _folder_names(own).items()}
-        naming.Protected(given).check(*folders.values())
-        if not save.is_dir():
-            check_writable(save, folder=True)
-            save.mkdir(exist_ok=True)
-    elif not given:
-        return planned
-    names: dict[tuple[Input, MaskSpec], str] = {}
+def _with_saving(planned: list[Planned], save: Path, limit: int) -> list[Planned]:
+    """Write the cases, and tell each job that solves where its fill goes."""
+    folders = _folder_names([cell.label for cell in planned if not cell.jobs[0].results])
+    given = naming.Protected(cell.jobs[0].results for cell in planned)
+    given.check(*(save / folder for folder in folders.values()))
+    if not save.is_dir():
+        check_writable(save, folder=True)
+        save.mkdir(exist_ok=True)
+    cases = {(job.input, job.mask): job for cell in planned for job in cell.jobs}
+    names = {case: _export(job, save, limit) for case, job in cases.items()}
 
     def placed(job: Job, label: str) -> Job:
-        if (case := (job.input, job.mask)) not in names:
-            names[case] = _export(job, save, limit)
-        if folder := _results_folder(job):
-            return replace(job, result=folder / names[case])
-        return replace(job, save_fill=folders[label] / names[case]) if save else job
+        name = names[job.input, job.mask]
+        return (
+            replace(job, save_fill=save / folders[label] / name)
+            if name and not job.results
+            else job
+        )
 
     return [replace(c, jobs=tuple(placed(job, c.label) for job in c.jobs)) for c in planned]
 
 
-def _export(job: Job, save: Path | None, limit: int) -> str:
-    """The name of the job's case, which is written if there is a folder to `save` it in."""
+def _export(job: Job, save: Path, limit: int) -> str | None:
+    """Write the job's case, and give its name."""
     with gathered(quiet=True):
         try:
             plan = open_mask(
@@ -152,10 +154,9 @@ def _export(job: Job, save: Path | None, limit: int) -> str:
             )
             name = exchange.case_name(plan)
         except TcinpaintError:
-            return ""  # the job will meet the same fault, and fail its own row
-        if save:
-            exchange.check_size(plan.source)
-            exchange.write_case(save / name, plan)
+            return None  # the job will meet the same fault, and fail its own row
+        exchange.check_size(plan.source)
+        exchange.write_case(save / name, plan)
     return name
 
 
@@ -265,7 +266,7 @@ def _plan(
     batch = len(names) > 1 or is_folder(names[0])
     cells = []
     for path, (name, specs), (method, swept), form in product(paths, damage, methods, forms):
-        if method.name.startswith(RESULTS):
+        if results := _results_folder(method):
             if form != forms[0]:
                 continue
             form = None
@@ -277,6 +278,7 @@ def _plan(
             method=replace(method, reshape=form),
             scoring=scores,
             in_batch=batch,
+            results=results,
         )
         jobs = [
             replace(job, mask=spec, keep_pictures=job.keep_pictures and spec is specs[0])

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _RESET_MARK = "5"  # see clear_refs in proc(5)
+_M_ARENA_MAX = -8
 
 
 def restart() -> bool:
@@ -18,6 +19,8 @@ def restart() -> bool:
         Path("/proc/self/clear_refs").write_text(_RESET_MARK)
     except (OSError, ValueError):
         return False
+    with suppress(AttributeError):  # glibc never hands back all of a thread's own heap
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     return True
 
 

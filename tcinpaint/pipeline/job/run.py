@@ -1,6 +1,7 @@
 """One medium from file to file. All that can be checked is checked before anything is solved."""
 
 from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import partial
@@ -26,6 +27,7 @@ from tcinpaint.pipeline.scoring.uncertainty import Uncertainty
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scores
 from tcinpaint.solve.solver import Choice, Solver
+from tcinpaint.tiling.chunk import Chunk
 from tcinpaint.tiling.stream import Tally
 from tcinpaint.warning import gathered, unless_refused, warn
 
@@ -39,7 +41,9 @@ def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
     if job.measured and not peak_memory.restart():
         job = replace(job, measured=False)
     with gathered(callback.subject(job)) as warnings:
-        record = _imported(job, job.result, share) if job.result else _stages(job, share, callback)
+        record = (
+            _imported(job, job.results, share) if job.results else _stages(job, share, callback)
+        )
     if record.peak_memory is not None:
         # What outlasts the run is the program's: libraries and compiled code, whoever loaded them.
         kept = sum(picture.nbytes for picture in (record.pictures or {}).values())
@@ -48,12 +52,14 @@ def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
     return replace(record, warnings=tuple(warnings))
 
 
-def _imported(job: Job, result: Path, share: Share) -> Record:
+def _imported(job: Job, folder: Path, share: Share) -> Record:
     """Score a fill that was made elsewhere. Its time, iterations and memory are not known."""
     source = open_input(job.input, job.reading, share.budget.limit)
     mask = open_mask(job.mask, source, batch=job.in_batch)
     evaluation, reader = Evaluation(job, mask, share.budget.limit), MaskedReader(mask)
-    filled = exchange.read_fill(result, source.layout, share.budget.limit)
+    filled = exchange.read_fill(
+        folder / exchange.case_name(mask), source.layout, share.budget.limit
+    )
     with closing(reader.chunks()) as damaged:
         deque(evaluation.watch(exchange.filled_from(damaged, filled, mask)), maxlen=0)
     scores = evaluation.scorer.scores() if evaluation.scorer else None
@@ -83,8 +89,7 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
         passes = Passes(job, delegate, layout, resident, share, callback)
     with share.budget.reserve(passes.load.need):
         reader = MaskedReader(mask)
-        tally, filled = _fill(job, reader, passes, evaluation, output)
-        peak = peak_memory.high_water() if job.measured else None
+        tally, filled, peak = _fill(job, reader, passes, evaluation, output)
         if job.save_fill and filled is not None:
             exchange.write_fill(job.save_fill, filled, layout)
             path, filled = job.save_fill, None
@@ -125,16 +130,24 @@ def _fill(
     passes: Passes,
     evaluation: Evaluation,
     output: media.Output | None,
-) -> tuple[Tally, Array | None]:
+) -> tuple[Tally, Array | None, int | None]:
     """Read, mask, split, solve, join, score and write, a chunk at a time.
 
     Every stage is closed, whichever of them fails, so that no decoder lives on."""
-    layout, filled = reader.plan.source.layout, None
+    layout, filled, peaks = reader.plan.source.layout, None, {}
+
+    def measured(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        """The peak is read as each solve ends, so the scoring that follows is no part of it."""
+        for chunk in chunks:
+            if job.measured and stream.tally.tiles not in peaks:
+                peaks[stream.tally.tiles] = peak_memory.high_water()
+            yield chunk
+
     with (
         passes.main(output.path if output else None) as stream,
         closing(reader.chunks(planar=bool(output and output.writer.planar))) as damaged,
         closing(stream.fill(damaged)) as solved,
-        closing(evaluation.watch(postprocess(solved, reader.plan))) as finished,
+        closing(evaluation.watch(postprocess(measured(solved), reader.plan))) as finished,
     ):
         if output:
             output.write(finished)
@@ -143,7 +156,7 @@ def _fill(
         else:
             deque(finished, maxlen=0)
     warn(None if job.cut_short else _STOPPED.get(stream.tally.status))
-    return stream.tally, filled
+    return stream.tally, filled, max(peaks.values(), default=None)
 
 
 def _record(

@@ -47,7 +47,7 @@ class Job:
     set_mark: "SetMark | None" = None  # the watermark that the pictures of its batch share
     measured: bool = False  # it runs alone, and its record has its peak memory
     save_fill: Path | None = None  # as `bench --save` writes it
-    result: Path | None = None  # a fill that was made elsewhere, to score in place of a solve
+    results: Path | None = None  # a folder of fills made elsewhere, to score in place of a solve
 
 
 @dataclass(frozen=True)
