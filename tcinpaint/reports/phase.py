@@ -27,7 +27,7 @@ _MOST_TICKS = 10
 
 
 @dataclass(frozen=True)
-class Trials:
+class PhaseCell:
     method: str
     rank: int
     known: float
@@ -39,14 +39,14 @@ class PhaseReport:
     model: str
     shape: tuple[int, ...]
     success: float
-    cells: Sequence[Trials]  # by method, then rank, then known share
+    cells: Sequence[PhaseCell]  # by method, then rank, then known share
     command: Sequence[str]
 
     @property
     def title(self) -> str:
         return f"{'×'.join(map(str, self.shape))}, {self.model} rank"
 
-    def _row(self, cell: Trials) -> dict[str, Any]:
+    def _row(self, cell: PhaseCell) -> dict[str, Any]:
         errors = [run.rse_missing for run in cell.runs if run.rse_missing is not None]
         return {
             "schema": SCHEMA,

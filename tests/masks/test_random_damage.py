@@ -62,7 +62,7 @@ def test_noise_is_a_share_of_the_range_of_the_sound_entries():
 def test_noise_in_bytes_is_a_share_of_white_and_is_clipped():
     data = np.full((100, 100), 128, np.uint8)
     data[50:] = 255
-    found, known = damaged(data, noise=0.04), ~tcinpaint.make_mask(data, drop=0.3)
+    found, known = damaged(data, noise=0.04, kind="photo"), ~tcinpaint.make_mask(data, drop=0.3)
     assert found[:50][known[:50]].std() == pytest.approx(0.04 * 255, rel=0.05)
     assert found[50:][known[50:]].min() > 200
 

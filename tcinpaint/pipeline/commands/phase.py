@@ -18,7 +18,7 @@ from tcinpaint.pipeline.job.inputs import Reading
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import Job
 from tcinpaint.reports import plots
-from tcinpaint.reports.phase import STOPPED, PhaseReport, Trials
+from tcinpaint.reports.phase import STOPPED, PhaseCell, PhaseReport
 from tcinpaint.reports.writing import check_report, write_report
 from tcinpaint.warning import warn
 
@@ -62,7 +62,7 @@ def run_phase(
     store = FinishedRuns((figure or report or Path()).parent, jobs)
     with closing(store.records(resources, callback)) as records:
         trials = [
-            Trials(method.key, rank, known, tuple(islice(records, len(grid.seeds))))
+            PhaseCell(method.key, rank, known, tuple(islice(records, len(grid.seeds))))
             for method, rank, known in cells
         ]
     if stopped := sum(run.status in STOPPED for cell in trials for run in cell.runs):
