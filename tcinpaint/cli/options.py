@@ -42,6 +42,13 @@ def choice(*names: str) -> dict[str, Any]:
     return {"type": click.Choice(names, case_sensitive=False), "metavar": "|".join(names)}
 
 
+class _Suggested(click.Choice):
+    """Choices for the shell to complete. Some take a number, so `api` checks the value."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
 def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
     """Sources of a mask add up, so a user would not expect a second one to replace the first."""
     if values[1:]:
@@ -64,9 +71,7 @@ invert_mask = in_missing(
 unit = in_missing(
     "--unit",
     metavar="UNIT",
-    shell_complete=lambda context, option, typed: [
-        name for name in ("entry", "pixel", "frame", "fibre:", "block:") if name.startswith(typed)
-    ],
+    type=_Suggested(["entry", "pixel", "frame", "fibre:", "block:"], case_sensitive=False),
     help="What --drop hides (default: entry) and what --key matches (default: pixel): entry, pixel "
     "or frame. --drop also takes fibre:AXIS, for whole fibres along an axis counted from 0, and "
     "block:N, for blocks of side N.",

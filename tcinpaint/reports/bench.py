@@ -17,6 +17,10 @@ _MEASURES = ("psnr_missing", "psnr", "ssim", "rse", "nrmse", "seconds", "iterati
 _SHOWN = {"psnr_missing": "PSNR, missing", "ssim": "SSIM", "rse": "RSE"}
 _COSTS = {"seconds": "seconds", "peak_memory": "MiB"}
 _HIGHER = ("psnr_missing", "ssim", "mpsnr", "mssim")  # is better
+_NOTE = (
+    "PSNR is in dB, and MiB is the peak of memory. Where there are several seeds, ± and the bars "
+    "give the standard deviation over them."
+)
 _WORST_FIRST = ("failed", "time_limit", "max_iter", "converged", "imported")
 
 
@@ -177,7 +181,7 @@ class BenchReport:
         errors = {
             f"{c.label}: {run.error}": None for c in self.cells for run in c.runs if run.error
         }
-        return bench_page(self.table(), self.points(), list(errors), self.command)
+        return bench_page(self.table(), self.points(), list(errors), self.command, _NOTE)
 
     def points(self) -> list[Point]:
         """The cells that have scores, as the plots take them."""

@@ -46,6 +46,10 @@ class PhaseReport:
     def title(self) -> str:
         return f"{'×'.join(map(str, self.shape))}, {self.model} rank"
 
+    @property
+    def caption(self) -> str:
+        return f"{self.title}: trials with an error under {self.success:g}, by known share"
+
     def _row(self, cell: PhaseCell) -> dict[str, Any]:
         errors = [run.rse_missing for run in cell.runs if run.rse_missing is not None]
         return {
@@ -82,8 +86,7 @@ class PhaseReport:
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
             for row in (header, *rows)
         )
-        heading = f"{self.title}: trials with an error under {self.success:g}, by known share"
-        return "\n".join([heading, *lines])
+        return "\n".join([self.caption, *lines])
 
     def latex(self) -> str:
         return tabular(*self.table(), 2)
@@ -92,7 +95,7 @@ class PhaseReport:
         from tcinpaint.reports.html import bench_page
 
         errors = {f"{c.method}: {r.error}": None for c in self.cells for r in c.runs if r.error}
-        return bench_page(self.table(), [], list(errors), self.command)
+        return bench_page(self.table(), [], list(errors), self.command, self.caption)
 
     def write_figure(self, path: Path) -> None:
         by_method = groupby(self.rows(), lambda row: row["method"])

@@ -23,5 +23,10 @@ def test_a_trial_is_the_tensor_of_synth_under_the_mask_of_drop():
     assert cell["rse_missing"] == pytest.approx(alone["rse_missing"]) and cell["stopped"] == 1
 
 
+def test_the_page_says_what_its_numbers_are():
+    run("phase --shape 6x6x6 --rank 1 --known 0.9 --seeds 1 --success 0.1 --report r.html")
+    assert all(words in Path("r.html").read_text() for words in ("error under 0.1", "1/1"))
+
+
 def test_a_rank_that_cannot_be_is_refused():
     assert "lower the 9" in run("phase --shape 8x8x8 --rank 2,9", status=2).stderr

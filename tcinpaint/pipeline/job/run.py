@@ -134,7 +134,8 @@ def _fill(
     """Read, mask, split, solve, join, score and write, a chunk at a time.
 
     Every stage is closed, whichever of them fails, so that no decoder lives on."""
-    layout, filled, peaks = reader.plan.source.layout, None, {}
+    layout, filled = reader.plan.source.layout, None
+    peaks: dict[int, int] = {}  # by the number of tiles that were done
 
     def measured(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         """The peak is read as each solve ends, so the scoring that follows is no part of it."""

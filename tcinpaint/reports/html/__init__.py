@@ -55,7 +55,7 @@ def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[
 
 
 def bench_page(
-    table: Table, points: Sequence[Point], errors: Sequence[str], command: Sequence[str]
+    table: Table, points: Sequence[Point], errors: Sequence[str], command: Sequence[str], note: str
 ) -> str:
     sets = list(plots.bench_charts(points))
     return _render(
@@ -63,6 +63,7 @@ def bench_page(
         command,
         table=table,
         errors=errors,
+        note=note,
         sets=sets[:_MOST_PLOTTED],
         unplotted=max(0, len(sets) - _MOST_PLOTTED),
         mask_files=not all(point.random for point in points),
