@@ -17,8 +17,11 @@ from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Solver, Step
 
-_LEAD = 1.3  # while β is being chosen, it stays this far ahead of the norm
-_LAST_LEAD = 1.03  # and then leaves room for the held-out entries
+# While β is being chosen, it stays ahead of the norm: by less where few entries are known, as they
+# are overfitted sooner. These are the leads with none known, and from half known.
+_LEADS = 1.15, 1.32
+_LAST_LEAD = 1.08  # then it leaves room for the held-out entries
+_LAST_CYCLES = 3
 _PROGRESS = 0.995  # a cycle that leaves more than this share of the error has stalled
 
 
@@ -63,13 +66,20 @@ class FrankWolfe(Solver):
         if (given := self.beta) is not None:
             yield from self._descend(state, lambda: given * size)
             return
-        least = state.least_norm
-        for step in self._descend(state, lambda: max(_LEAD * state.norm, least)):
+        for step in self.grow(state):
             yield replace(step, details={**step.details, "held_out_error": step.residual})
         error, beta = state.error(), _LAST_LEAD * state.norm
         state.release()
-        for step in self._descend(state, lambda: beta, cycles=2):
+        for step in self._descend(state, lambda: beta, _LAST_CYCLES):
             yield replace(step, details={**step.details, "held_out_error": error})
+
+    def grow(self, state: LatentState) -> Iterator[Step]:
+        """Let β run ahead of the norm until the held-out entries are predicted no better."""
+        least, lead = (
+            state.least_norm,
+            float(np.interp(state.problem.known_share, (0, 0.5), _LEADS)),
+        )
+        return self._descend(state, lambda: max(lead * state.norm, least))
 
     def _descend(
         self, state: LatentState, bound: Callable[[], float], cycles: float = math.inf
@@ -105,7 +115,8 @@ class LTRNNFW(FrankWolfe):
     Algorithm 1 misprints the residual without its − T.
 
     The paper gives no β, so here held-out known entries choose it. Unlike the paper, an iteration
-    steps along every singular pair near the largest, and a clear mean is taken off first.
+    steps toward a blend of the singular pairs near the largest, and a clear mean is taken off
+    first.
     """
 
     suits = "Large volumes and clips with most entries missing, where memory is short."

@@ -1,6 +1,7 @@
 """SALM, hybrid thresholding and LTRNNFW as they are printed."""
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,10 +9,11 @@ from typing import Self
 import numpy as np
 
 from tcinpaint.algebra.shrinkage import size_of, soft
-from tcinpaint.algebra.unfolding import circular_unfoldings, distinct, mode_unfoldings
+from tcinpaint.algebra.unfolding import Unfolding, circular_unfoldings, distinct, mode_unfoldings
 from tcinpaint.layout import Array
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.lowrank.admm import Known, admm
+from tcinpaint.methods.lowrank.frank_wolfe import LTRNNFW
 from tcinpaint.methods.lowrank.hybrid import hybrid_threshold
 from tcinpaint.methods.lowrank.latent.state import LatentState
 from tcinpaint.methods.lowrank.terms import nuclear_terms
@@ -19,6 +21,8 @@ from tcinpaint.methods.published.printed import Printed, counted
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
+
+_TRIAL_TOL = 1e-3  # the held-out error at which a larger β has nothing more to show
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,8 +101,9 @@ class PrintedHybrid(Printed):
 class PrintedLTRNNFW(Printed):
     """Algorithm 2 from X = 0: one rank-one step an iteration, along the exact leading pair.
 
-    The paper gives no β, R̄ or t_max, so their defaults are ours. Line 5 of Algorithm 1 is solved
-    by four steps of projected gradient.
+    The paper gives no β, R̄ or t_max, so their defaults are ours. β is the latent norm at which the
+    default mode's quicker steps stop predicting held-out known entries better. Line 5 of
+    Algorithm 1 is solved by four steps of projected gradient.
     """
 
     source = str(bibliography.YU)
@@ -107,7 +112,7 @@ class PrintedLTRNNFW(Printed):
     beta: float | None = parameter(
         None,
         float,
-        "The bound β. By default four times the whole data's likely norm.",
+        "The bound β, in the data's units. By default held-out known entries choose it.",
         low=0,
         above=True,
     )
@@ -118,16 +123,23 @@ class PrintedLTRNNFW(Printed):
     steps: int = parameter(500, int, "The most iterations (t_max).", low=1)
 
     def resolve(self, problem: Problem) -> Self:
-        norm = size_of(problem.observed()[1]) / problem.known_share**0.5
-        return replace(self, beta=self.beta or 4 * norm)
+        if self.beta is not None:
+            return self
+        halfway = (time.perf_counter() + problem.deadline) / 2
+        trial = replace(problem, raw=False, tol=_TRIAL_TOL)
+        state = LatentState(trial, _ring(problem.shape), hold=True, centre=False)
+        for step in counted(LTRNNFW().grow(state), LTRNNFW.max_iter):
+            if step.residual < _TRIAL_TOL or time.perf_counter() > halfway:
+                break
+        # All zeros have a norm of 0, and any bound suits them.
+        return replace(self, beta=max(state.norm, state.least_norm) * trial.units[1] or 1.0)
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         return counted(self._steps(problem), self.steps)
 
     def _steps(self, problem: Problem) -> Iterator[Step]:
         assert self.beta is not None
-        model = [(u, 1.0) for u in distinct(circular_unfoldings(problem.shape))]
-        state = LatentState(problem, model, hold=False, plain=True)
+        state = LatentState(problem, _ring(problem.shape), hold=False, plain=True, centre=False)
         while True:
             before = state.values - state.residual
             state.advance(self.beta)
@@ -138,3 +150,7 @@ class PrintedLTRNNFW(Printed):
             yield Step(state.expand, change / size_of(before), details=details)
             if change <= self.stop * np.linalg.norm(before):
                 return
+
+
+def _ring(shape: tuple[int, ...]) -> list[tuple[Unfolding, float]]:
+    return [(u, 1.0) for u in distinct(circular_unfoldings(shape))]

@@ -3,25 +3,20 @@
 import numpy as np
 from numpy.random import Generator
 
-from tcinpaint.algebra.unfolding import Unfolding
 from tcinpaint.layout import Array
 from tcinpaint.methods.lowrank.latent.pattern import Pattern
 
 _BLOCK = 16  # vectors in the power iteration
 _POWER_STEPS = 2
-_CORE_STEPS = 4
 
 
 class Component:
     """Vectors of values are in the order of `positions`, whatever the unfolding."""
 
-    def __init__(
-        self, unfolding: Unfolding, gain: float, positions: Array, dtype: np.dtype, rng: Generator
-    ) -> None:
-        self.unfolding = unfolding = unfolding.wide()
+    def __init__(self, pattern: Pattern, gain: float, dtype: np.dtype, rng: Generator) -> None:
+        self.pattern = pattern
         self.gain = gain  # the size of an atom whose latent norm is 1
-        height, width = unfolding.sides
-        self.pattern = Pattern(unfolding, positions)
+        height, width = pattern.sides
         self.u, self.v = np.zeros((height, 0), dtype), np.zeros((width, 0), dtype)
         self.s = np.zeros(0, dtype)
         self.rng, self.curvature = rng, self.pattern.share
@@ -37,7 +32,7 @@ class Component:
 
     def leading(self, residual: Array) -> tuple[Array, Array, Array]:
         """About the largest singular values and vectors, by power iteration from the last ones."""
-        matrix = self.pattern.matrix(self.pattern.sorted(residual))
+        matrix = self.pattern.matrix(residual)
         u = self.guess + self.rng.standard_normal(self.guess.shape, self.guess.dtype) * (
             0.1 / len(self.guess) ** 0.5
         )
@@ -54,9 +49,9 @@ class Component:
         """The largest singular value and its vectors, to the last digit."""
         from scipy.sparse.linalg import svds
 
-        matrix = self.pattern.matrix(self.pattern.sorted(residual))
+        matrix = self.pattern.matrix(residual)
         if min(matrix.shape) < 3 or not residual.any():
-            u, values, vt = np.linalg.svd(matrix.toarray(), full_matrices=False)
+            u, values, vt = np.linalg.svd(np.eye(matrix.shape[0]) @ matrix, full_matrices=False)
         else:
             u, values, vt = svds(matrix, 1, v0=self.guess[:, 0])
         return values[:1], u[:, :1], vt[:1].T
@@ -68,7 +63,7 @@ class Component:
             np.hstack([self.v, v]),
         )
 
-    def compress(self, residual: Array, fitted: int, room: float) -> None:
+    def compress(self, residual: Array, fitted: int, room: float, steps: int) -> None:
         """Algorithm 1: refit the core J and drop its zero singular values.
 
         Its norm may grow by `room`. The first `fitted` entries count; `residual` follows in all.
@@ -77,30 +72,27 @@ class Component:
             return
         (left, lower), (right, upper) = _orthonormal(self.u), _orthonormal(self.v)
         core = (lower * self.s) @ upper.T
-        u, s, vt = np.linalg.svd(core, full_matrices=False)
-        radius = float(s.sum()) + room * self.gain
+        radius = float(np.linalg.norm(core, "nuc")) + room * self.gain
         pattern = self.pattern
-        misfit, counts = pattern.sorted(residual), pattern.order < fitted
-        for _ in range(_CORE_STEPS):  # projected gradient, with a search for the step
-            descent = left.T @ (pattern.matrix(misfit * counts) @ right)
+        for _ in range(steps):  # projected gradient, with a search for the step
+            descent = left.T @ (pattern.matrix(residual[:fitted]) @ right)
             self.curvature = max(self.curvature * 0.8, self.pattern.share / 2)
             while True:
                 u, s, vt = np.linalg.svd(core + descent / self.curvature, full_matrices=False)
                 s = _into_ball(s, radius)
                 move = (u * s) @ vt - core
                 change = pattern.sample(left @ move, right)
-                seen = float(change @ (change * counts))
+                seen = float(change[:fitted] @ change[:fitted])
                 if seen <= 1.5 * self.curvature * np.vdot(move, move) or self.curvature >= 1:
                     break
                 self.curvature = min(2 * self.curvature, 1)
             core += move
-            misfit -= change
-        residual[pattern.order] = misfit
+            residual -= change
         kept = s > 0
         self.u, self.s, self.v = left @ u[:, kept], s[kept], right @ vt[kept].T
 
     def add_to(self, tensor: Array) -> None:
-        tensor += self.unfolding.fold((self.u * self.s) @ self.v.T)
+        tensor += self.pattern.unfolding.fold((self.u * self.s) @ self.v.T)
 
 
 def _orthonormal(basis: Array) -> tuple[Array, Array]:
