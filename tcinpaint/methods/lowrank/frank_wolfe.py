@@ -21,7 +21,7 @@ from tcinpaint.solve.solver import Solver, Step
 # are overfitted sooner. These are the leads with none known, and from half known.
 _LEADS = 1.15, 1.32
 _LAST_LEAD = 1.08  # then it leaves room for the held-out entries
-_LAST_CYCLES = 3
+_LAST_CYCLES = 4
 _PROGRESS = 0.995  # a cycle that leaves more than this share of the error has stalled
 
 

@@ -13,7 +13,7 @@ _NEARLY = 0.6  # singular pairs down to this share of the largest may join a ste
 # A compression may raise the norm by a share, times the relative misfit, in some steps of projected
 # gradient. While the error falls fast the data may be of exactly low rank, and a norm that overshot
 # would fill the bases with noise. Once it crawls, more room reaches the same fit in fewer cycles.
-_CAREFUL, _HASTY, _PRINTED = (0.06, 3), (0.35, 2), (0.0, 4)
+_CAREFUL, _HASTY, _PRINTED = (0.06, 3), (0.22, 2), (0.0, 4)
 _CRAWL = 0.93  # two cycles leave more than this share of the error
 _BISECTIONS = 16
 
