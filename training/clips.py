@@ -22,15 +22,19 @@ f32 = np.float32
 
 
 def photos_asked(usage: str | None) -> list[Path]:
-    """The photos of the folder that the command line names."""
-    parser = argparse.ArgumentParser(usage=usage)
-    parser.add_argument("folder", type=Path, help="of photos, as JPEG or PNG")
+    return files_asked(usage, (".jpg", ".png"))
+
+
+def files_asked(usage: str | None, suffixes: tuple[str, ...]) -> list[Path]:
+    """The files of these kinds in the folder that the command line names."""
+    parser, kinds = argparse.ArgumentParser(usage=usage), " or ".join(suffixes)
+    parser.add_argument("folder", type=Path, help=f"of {kinds} files")
     folder = parser.parse_args().folder
-    photos = sorted(path for path in folder.glob("*") if path.suffix.lower() in (".jpg", ".png"))
-    if not photos:
-        parser.error(f"{folder} holds no .jpg or .png photos")
+    files = sorted(path for path in folder.glob("*") if path.suffix.lower() in suffixes)
+    if not files:
+        parser.error(f"{folder} holds no {kinds} files")
     cv2.setNumThreads(1)
-    return photos
+    return files
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -43,16 +47,12 @@ def smooth_noise(rng: Generator, size: Size, grain: float, channels: int = 1) ->
     return cv2.resize(coarse.astype(f32), size[::-1], interpolation=cv2.INTER_CUBIC)
 
 
-def filmed(
-    photos: list[Path], rng: Generator, count: int, size: Size, crisp: bool = False
-) -> Array:
-    """A clip of bytes, (count, height, width, 3), before any codec. `crisp` sharpens its ground."""
+def filmed(photos: list[Path], rng: Generator, count: int, size: Size) -> Array:
+    """A clip of bytes, (count, height, width, 3), before any codec."""
     unit = size[0] / 480  # speeds are in pixels a frame at 480 lines
     sheet_size = (size[0] + 2 * _MARGIN, size[1] + 2 * _MARGIN)
     pan = rng.normal(0, log_uniform(rng, 0.2, 6) * unit, 2)
     ground = _cropped(photos, rng, sheet_size)
-    if crisp:
-        ground = cv2.addWeighted(ground, 2, cv2.GaussianBlur(ground, (0, 0), 0.8), -1, 0)
     layers = [_moved(ground, rng, count, size, pan, log_uniform(rng, 0.03, 1) * unit)]
     for _ in range(rng.integers(0, 4)):
         figure = np.dstack([_cropped(photos, rng, sheet_size), _silhouette(rng, sheet_size)])

@@ -1,40 +1,58 @@
 """python training/fit_dirt.py FOLDER
 
-Prints the weights of tcinpaint/detect/dirt.py: a logistic regression on the detector's own spikes,
-in clips that are filmed from FOLDER's photos and have dirt drawn on them.
+Prints the weights of tcinpaint/detect/dirt.py. It draws dirt on short shots from FOLDER's clips,
+finds what marking each of the detector's spikes would gain or lose, and fits the verdicts to that.
 """
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
+import av
 import clips
 import cv2
 import numpy as np
 from numpy.random import Generator
 from scipy import optimize, special
 
-from tcinpaint.detect import dirt
+from tcinpaint.detect import dirt, odds
+from tcinpaint.detect.search import grey
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array
 
-SEED, CLIPS, FRAMES = 1, 150, 5
-SIZES = ((480, 640), (480, 640), (288, 384))  # the detector halves the larger for its flow
-CRISP = 1 / 3  # of the clips are sharp and have no codec, so that their detail aliases
-# A false mark has the picture around it filled too, so it costs this on top of its own energy.
-FALSE_MARK = 2e4  # square levels × pixels
-CAUTION = 3  # camera footage has more limbs and glints than these clips, so each counts this often
+SEED, SHOTS, FRAMES = 1, 28, 5  # shots of each clip, and frames of each shot
+FIRST = 150  # frames of a clip, among which the shots lie
+LINES = (300, 600)  # to which a shot is scaled down
+CLEAN = 0.2  # of the shots get no dirt
+FLOOR = 6e4  # square levels × pixels. Added to a shot's error, so that a clean one can't rule.
+TEMPER = 0.75  # the power of a spike's cost by which it weighs, so that a few large ones can't rule
 RIDGE = 1e-4  # keeps a weight finite where a feature is rare
+ROUNDS = 8  # of fitting, and counting each frame's sure spikes again
 
-Example = tuple[dict[str, float], bool, float]  # features, whether it is dirt, and its cost
+
+class Example(NamedTuple):
+    """A spike."""
+
+    frame: int  # in its shot
+    features: dict[str, float]
+    gain: float  # by which marking it lowers the square error; negative for a false mark
+    provable: bool  # whether it is large enough to prove its frame dirty
 
 
-def soiled(frame: Array, rng: Generator, count: int) -> tuple[Array, Array]:
-    """A frame with blots and fibres of many shades on it; and their opacity, (height, width)."""
-    size, cover = frame.shape[:2], np.zeros(frame.shape[:2], np.float32)
+class Shot(NamedTuple):
+    error: float  # the sum of squares, with nothing marked
+    examples: list[Example]
+
+
+def soiled(frame: Array, rng: Generator, count: int, largest: float) -> Array:
+    """A frame with blots and fibres of many shades on it. `largest` is a radius in pixels."""
+    size = frame.shape[:2]
     for bright in (False, True):
         sheet = np.zeros(size, np.uint8)
         for _ in range(rng.binomial(count, 0.5)):
-            place, opacity = rng.random(2) * size[::-1], int(255 * rng.uniform(0.3, 1) ** 0.5)
+            place, opacity = rng.random(2) * size[::-1], int(255 * rng.beta(4, 1))
             if rng.random() < 0.15:
                 steps = rng.integers(5, 50)
                 bends = rng.normal(0, rng.uniform(0.05, 0.4), steps)
@@ -42,62 +60,97 @@ def soiled(frame: Array, rng: Generator, count: int) -> tuple[Array, Array]:
                 width = int(rng.integers(1, 3))
                 cv2.polylines(sheet, [path.astype(np.int32)], False, opacity, width)
             else:
-                radii = clips.log_uniform(rng, 1, 7) * rng.lognormal(0, 0.3, (12, 1))
+                radii = clips.log_uniform(rng, 1, largest) * rng.lognormal(0, 0.3, (12, 1))
                 outline = radii * _unit(np.arange(12) * np.pi / 6) @ rng.normal(np.eye(2), 0.25)
                 cv2.fillPoly(sheet, [(place + outline).astype(np.int32)], opacity)
         layer = cv2.GaussianBlur(sheet / np.float32(255), (0, 0), rng.uniform(0.3, 1))
         shade = min(int(rng.exponential(25)), 100)
         paint = np.full_like(frame, 255 - shade if bright else shade)
-        frame, cover = cv2.blendLinear(paint, frame, layer, 1 - layer), np.maximum(cover, layer)
-    return frame, cover
+        frame = cv2.blendLinear(paint, frame, layer, 1 - layer)
+    return frame
 
 
 def _unit(angles: Array) -> Array:
     return np.c_[np.cos(angles), np.sin(angles)]
 
 
-def examples(photos: list[Path], number: int) -> Iterator[Example]:
-    """The spikes of one clip. A spike's cost is that of a wrong verdict on it."""
-    rng = np.random.default_rng([SEED, number])
-    size, crisp = SIZES[number % len(SIZES)], rng.random() < CRISP
-    clean = clips.filmed(photos, rng, FRAMES, size, crisp)
-    count = int(clips.log_uniform(rng, 3, 60))
-    pictures, covers = zip(*(soiled(frame, rng, count) for frame in clean), strict=True)
-    clip = np.stack(pictures) if crisp else clips.encoded(np.stack(pictures), rng)
-    frames = [dirt.prepared(picture) for picture in clip]
-    for own in range(number % 4 > 0, FRAMES - 1):  # few frames of a real clip are at an end
-        references = dirt.references_for(frames, own)
+def shots_of(path: Path) -> Iterator[Shot]:
+    with av.open(path) as container:
+        footage = list(islice(container.decode(video=0), FIRST))
+    if len(footage) <= 2 * FRAMES:
+        raise SystemExit(f"{path} is too short: a clip needs more than {2 * FRAMES} frames")
+    for number in range(SHOTS):
+        rng = np.random.default_rng([SEED, number, *path.stem.encode()])
+        step = 1 + (rng.random() < 0.25)  # for faster motion
+        chosen = footage[rng.integers(len(footage) - step * FRAMES) :: step][:FRAMES]
+        scale = min(rng.uniform(*LINES) / chosen[0].height, 1)
+        size = [2 * int(side * scale / 2) for side in (chosen[0].width, chosen[0].height)]
+        pictures = (frame.to_ndarray(format="rgb24") for frame in chosen)
+        yield judged([cv2.resize(x, size, interpolation=cv2.INTER_AREA) for x in pictures], rng)
+
+
+def judged(clean: list[Array], rng: Generator) -> Shot:
+    count = 0 if rng.random() < CLEAN else int(clips.log_uniform(rng, 4, 100))
+    largest = rng.uniform(3, 10)
+    dirty = np.stack([soiled(frame, rng, count, largest) for frame in clean])
+    frames = [dirt.prepared(picture) for picture in clips.encoded(dirty, rng)]
+    total, examples = 0.0, []
+    for own in range(rng.random() > 0.2, FRAMES - 1):  # few frames of a real clip are at an end
+        frame, references = frames[own], dirt.references_for(frames, own)
         if len(references) < 2:
             continue
-        for spike in dirt.spikes(frames[own], references, strictness=1):
-            is_dirt = covers[own][spike.box][spike.core].mean() > 0.15
-            energy = spike.features["height"] ** 2 * np.count_nonzero(spike.core)
-            cost = energy if is_dirt else CAUTION * (energy + FALSE_MARK)
-            yield spike.features, bool(is_dirt), cost
+        drawn = morphology.grown((dirty[own] != clean[own]).any(-1), 1)
+        truth = np.where(drawn, grey(clean[own]), frame.grey).astype(np.float32)
+        error = np.square(frame.grey - truth)
+        total += float(error.sum())
+        for spike in dirt.spikes(frame, references, strictness=1):
+            if dirt.travels(frame, references, spike):
+                continue
+            box, marked = spike.box, morphology.grown(spike.part, dirt.SMEAR)
+            # A quick stand-in for the fill: the mean of one from this frame and both references.
+            own_fill = cv2.inpaint(frame.grey[box], marked.view(np.uint8), 2, cv2.INPAINT_NS)
+            fill = np.mean([own_fill, *(reference.moved[box] for reference in references)], 0)
+            gain = (error[box] - np.square(fill - truth[box]))[marked].sum()
+            examples.append(Example(own, spike.features, float(gain), spike.provable))
+    return Shot(total, examples)
 
 
-def fitted(found: list[Example]) -> dict[str, float]:
-    """Minimises the log loss, in which each spike weighs as its cost."""
-    features, labels, costs = zip(*found, strict=True)
-    names = list(features[0])
+def fitted(shots: list[Shot]) -> dict[str, float]:
+    """A logistic regression on whether marking a spike gains, given the evidence of its frame.
+
+    A spike's cost is what a wrong verdict adds to its shot's error, as a share of the error that
+    right verdicts leave. So the fit aims at the mean error in dB.
+    """
+    shot_of = np.repeat(np.arange(len(shots)), [len(shot.examples) for shot in shots])
+    frame, features, gain, provable = map(
+        np.array, zip(*(example for shot in shots for example in shot.examples), strict=True)
+    )
+    frame_of, names = shot_of * FRAMES + frame, list(features[0])
     design = np.log([[*(row[name] for name in names), np.e] for row in features])
-    sign, mass = np.where(labels, 1, -1), np.divide(costs, sum(costs))
+    left = [shot.error for shot in shots] - np.bincount(shot_of, gain.clip(0), len(shots))
+    mass = (np.abs(gain) / (left.clip(0) + FLOOR)[shot_of]) ** TEMPER
+    sign, mass = np.sign(gain), mass / mass.sum()
 
-    def loss(weights: Array) -> tuple[float, Array]:
-        margin = sign * (design @ weights)
+    def loss(weights: Array, evidence: Array) -> tuple[float, Array]:
+        margin = sign * (design @ weights + evidence)
         slope = -(mass * sign * special.expit(-margin)) @ design
         ridge = RIDGE * np.append(weights[:-1], 0)
         return ridge @ weights / 2 - mass @ special.log_expit(margin), slope + ridge
 
-    best = optimize.minimize(loss, np.zeros(design.shape[1]), jac=True, tol=1e-9).x
-    return dict(zip([*names, "prior"], best.round(2).tolist(), strict=True))
+    weights, sure = np.zeros(design.shape[1]), gain > 0
+    for _ in range(ROUNDS):
+        evidence = odds.evidence(np.bincount(frame_of, sure & provable), dirt.EVEN)[frame_of]
+        weights = optimize.minimize(loss, weights, (evidence,), jac=True, tol=1e-9).x
+        sure = design @ weights > odds.SURE
+    return dict(zip([*names, "prior"], weights.round(2).tolist(), strict=True))
 
 
 def main() -> None:
-    photos = clips.photos_asked(__doc__)
-    found = [example for number in range(CLIPS) for example in examples(photos, number)]
-    print(f"# {len(found)} spikes, of which {sum(label for _, label, _ in found)} are dirt")
-    print("_WEIGHTS =", json.dumps(fitted(found)))
+    paths = clips.files_asked(__doc__, (".mp4", ".avi", ".mkv"))
+    shots = [shot for path in paths for shot in shots_of(path)]
+    gains = np.array([example.gain for shot in shots for example in shot.examples])
+    print(f"# {len(gains)} spikes, of which {np.count_nonzero(gains > 0)} are worth marking")
+    print("_WEIGHTS =", json.dumps(fitted(shots)))
 
 
 if __name__ == "__main__":

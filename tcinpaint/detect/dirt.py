@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect.finding import Finding, Marks
-from tcinpaint.detect.odds import SURE, Candidate, accepted, log_odds
+from tcinpaint.detect.odds import SURE, Candidate, accepted, hopeless, log_odds
 from tcinpaint.detect.search import Search, grey, with_neighbours
 from tcinpaint.imaging import cuts, morphology
 from tcinpaint.imaging.optical_flow import dense_flow
@@ -25,16 +25,16 @@ _ALIAS = 0.3  # of a sharp detail's contrast, by which it may change as it moves
 _FRINGE = 0.18  # of its peak, down to which a blemish reaches
 _MARGIN = 12  # pixels around a spike, in which it is judged
 _EXPLAINED = 12  # a spot may be this many times as large as its spike
-_SMEAR = 2  # pixels beyond that, which a codec stains
+SMEAR = 2  # pixels beyond that, which a codec stains
 _LONE = (50, 2)  # levels by which a lone speck stands out, and the most by which its ground does
 _FLOW_LINES = 400  # taller frames are halved for the flow
 _TWIN_REACH = 12  # a twin is looked for within the frame's shorter side over this
 # The log odds that a spike is dirt, from the features of `_as_a_spot` and `_temporal_features`.
-# They were fitted on specks drawn on four camera clips; see training/README.md.
+# Printed by training/fit_dirt.py.
 _WEIGHTS = {
-    "height": 2.05, "residual": -1.21, "disagreement": -1.27, "twin": 2.05, "other twin": -1.44,
-    "echo": -0.67, "extreme": -0.69, "length": -0.53, "one-sided": -0.83,
-    "area": -0.39, "thick": 2.37, "clear": 0.21, "copy": -1.22, "prior": 2.1,
+    "area": -1.45, "thick": 1.48, "beyond": -0.22, "height": 1.61, "residual": -0.56,
+    "disagreement": -2.44, "twin": 2.75, "other twin": -1.36, "copy": -0.36, "length": -1.31,
+    "echo": -0.72, "extreme": -1.18, "one-sided": -1.89, "prior": 11.61,
 }  # fmt: skip
 _COPY = 0.1  # of its energy: a twin that differs by less is the same thing, which the flow missed
 _ON_ITS_WAY = 0.72  # of a spot, which both references must show on one straight path through it
@@ -43,7 +43,7 @@ _SAME_SHADE = 25  # levels
 _LONG = 5  # a line longer than the frame's shorter side over this is more likely a rope or a wire
 _MOST = (0.1, 0.06)  # of a frame, and of one at the end of a scene. More is a flash or a jolt.
 _LEAST_PROOF = 3  # pixels. A smaller spike may be aliasing, so it is no proof of a dirty frame.
-_EVEN = 6  # sure blemishes in a frame
+EVEN = 6  # sure blemishes in a frame
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ class Spike(NamedTuple):
     core: Mask  # where it has at least half its height
     bright: bool
     features: dict[str, float]
+
+    @property
+    def provable(self) -> bool:
+        """Whether it may count as proof that its frame is dirty."""
+        return bool(self.core.sum() >= _LEAST_PROOF)
 
 
 def find(search: Search) -> Finding:
@@ -118,11 +123,11 @@ def _blemishes(near: tuple[list[GreyFrame], int], strictness: float) -> Mask:
     candidates = []
     for spike in spikes(frame, references, strictness):
         odds = log_odds(_WEIGHTS, spike.features)
-        if np.count_nonzero(spike.core) < _LEAST_PROOF:
+        if not spike.provable:
             odds = min(odds, SURE)
-        if odds < -1 or not travels(frame, references, spike):
+        if odds > hopeless(strictness) and not travels(frame, references, spike):
             candidates.append(Candidate(spike.box, spike.part, odds))
-    marks = morphology.grown(accepted(candidates, frame.grey.shape, _EVEN, strictness), _SMEAR)
+    marks = morphology.grown(accepted(candidates, frame.grey.shape, EVEN, strictness), SMEAR)
     return marks if marks.mean() < _MOST[_one_sided(references)] else np.zeros_like(marks)
 
 
@@ -200,12 +205,10 @@ def _as_a_spot(here: Array, part: Mask, core: Mask) -> tuple[Mask, dict[str, flo
     if not runs_on and beyond < _EXPLAINED:
         part = part | spot
     rim = core & ~morphology.shrunk(core, 1)
-    contrast = max(top - ground, 0) + 5
-    clear = max(top - np.quantile(here[ring], 0.95), 0) / contrast if ring.any() else 0
     return part, {
         "area": int(core.sum()) + 4,
         "thick": int(core.sum()) / max(int(rim.sum()), 1),
-        "clear": clear + 0.1,  # by how much of its contrast it stands above its whole ring
+        "beyond": beyond + 0.1,  # how far its shade goes on outside it
     }
 
 
@@ -227,7 +230,8 @@ def _temporal_features(
     reach = min(spike.shape) // _TWIN_REACH
     area = morphology.box_of(np.array([*corner, *template.shape[::-1]]), reach)
     twins = (cv2.matchTemplate(r.grey[area], template, cv2.TM_SQDIFF).min() for r in references)
-    twin, other_twin = sorted(max(miss, 0) / (heights @ heights) for miss in twins)
+    # A miss beyond the spike's own energy comes from its ground, and says no more about it.
+    twin, other_twin = sorted(np.clip(miss / (heights @ heights), 0, 1) for miss in twins)
     sign = np.int16(1 if bright else -1)
     echoes = (sign * r.moved[area] - sign * frame.grey[area] for r in references)
     echo = min(int(np.count_nonzero(change > heights.mean() / 2)) for change in echoes)

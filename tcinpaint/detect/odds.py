@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcinpaint.layout import Mask
+from tcinpaint.layout import Array, Mask
 
 _PER_DOUBLING = 2.5  # of the strictness, in log odds
 SURE = 0.5  # the log odds above which a candidate counts as proof that the picture is dirty
@@ -25,20 +25,29 @@ def log_odds(weights: Mapping[str, float], features: Mapping[str, float]) -> flo
     return weights["prior"] + float(sum(terms))
 
 
-def accepted(
-    candidates: list[Candidate], size: tuple[int, ...], even: int, strictness: float
-) -> Mask:
-    """The mask, of shape `size`, of the candidates that are likely enough.
+def evidence(sure: int | Array, even: int) -> Array:
+    """What this many sure blemishes add to the log odds of the others in their picture.
 
     Blemishes seldom come alone. So with more than `even` sure ones the doubtful are believed
     more, and with fewer they are believed less, which spares a clean picture its glints.
     """
+    return np.clip(1.5 * np.log((sure + 0.5) / even), *_SHIFT)
+
+
+def hopeless(strictness: float) -> float:
+    """The log odds up to which no evidence gets a candidate accepted."""
+    return _PER_DOUBLING * np.log2(strictness) - _SHIFT[1]
+
+
+def accepted(
+    candidates: list[Candidate], size: tuple[int, ...], even: int, strictness: float
+) -> Mask:
+    """The mask, of shape `size`, of the candidates that are likely enough."""
     marks, sure = np.zeros(size, bool), 0
     for candidate in (c for c in candidates if c.log_odds > SURE):
         sure += not marks[candidate.box][candidate.part].any()
         marks[candidate.box] |= candidate.part
-    evidence = np.clip(1.5 * np.log((sure + 0.5) / even), *_SHIFT)
-    least = _PER_DOUBLING * np.log2(strictness) - evidence
+    least = _PER_DOUBLING * np.log2(strictness) - evidence(sure, even)
     marks[:] = False
     for candidate in (c for c in candidates if c.log_odds > least):
         marks[candidate.box] |= candidate.part
