@@ -32,9 +32,9 @@ _TWIN_REACH = 12  # a twin is looked for within the frame's shorter side over th
 # The log odds that a spike is dirt, from the features of `_as_a_spot` and `_temporal_features`.
 # Printed by training/fit_dirt.py.
 _WEIGHTS = {
-    "area": -1.45, "thick": 1.48, "beyond": -0.22, "height": 1.61, "residual": -0.56,
-    "disagreement": -2.44, "twin": 2.75, "other twin": -1.36, "copy": -0.36, "length": -1.31,
-    "echo": -0.72, "extreme": -1.18, "one-sided": -1.89, "prior": 11.61,
+    "area": -1.46, "thick": 1.48, "beyond": -0.21, "height": 1.6, "residual": -0.53,
+    "disagreement": -2.46, "twin": 2.75, "other twin": -1.32, "copy": -0.35, "length": -1.31,
+    "echo": -0.74, "extreme": -1.2, "one-sided": -1.85, "prior": 11.74,
 }  # fmt: skip
 _COPY = 0.1  # of its energy: a twin that differs by less is the same thing, which the flow missed
 _ON_ITS_WAY = 0.72  # of a spot, which both references must show on one straight path through it
