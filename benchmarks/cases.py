@@ -20,12 +20,14 @@ from skimage import data
 
 from tcinpaint.media import open_media
 
+ROOT = Path(__file__).resolve().parents[1]
 PHOTOS = {  # cut to multiples of 16, which FSR needs
     "astronaut": data.astronaut,
     "coffee": lambda: data.coffee()[:, :592],
     "chelsea": lambda: data.chelsea()[:288, :448],
     "brick": data.brick,
 }
+LARGE_PHOTOS = {"motorcycle": lambda: data.stereo_motorcycle()[0]}  # for speed alone
 FILES = {
     "carphone": ("video", "carphone.mp4"),
     "brain": ("volume", "brain.npz"),
@@ -60,8 +62,8 @@ class Case:
 def load(name, folder=None, seed=0):
     """None if the case needs a file that the folder lacks."""
     source, damage = name.split("/")
-    if source in PHOTOS:
-        kind, truth = "photo", PHOTOS[source]()
+    if read := (PHOTOS | LARGE_PHOTOS).get(source):
+        kind, truth = "photo", read()
     elif source == "pan":
         kind, truth = "video", np.stack([*scaling_inputs.moving_frames(100, 144, 176)])[:FRAMES]
     else:
@@ -121,6 +123,11 @@ def _stencil(name, height, width, folder):
 
 def run_command(case, *options):
     """The PSNR and the seconds of `tcinpaint fill`, start-up and files included."""
+    return measure_command(case, *options)[:2]
+
+
+def measure_command(case, *options, tree=ROOT):
+    """The PSNR, seconds and processor seconds of `fill`, run from the package in `tree`."""
     with tempfile.TemporaryDirectory() as folder:
         suffix = ".png" if case.kind == "photo" else ".npy"
         source, output, mask = (Path(folder, n) for n in (f"in{suffix}", f"out{suffix}", "m.npy"))
@@ -132,15 +139,19 @@ def run_command(case, *options):
         words = ["fill", source, "--mask", mask, "-o", output, "--quiet", *options]
         # An installed package starts from cached bytecode.
         environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "tcinpaint", *words], env=environment, check=True)
-        seconds = time.perf_counter() - start
-        return case.psnr(open_media(output).read()), seconds
+        environment["PYTHONPATH"] = str(tree)
+        start, before = time.perf_counter(), os.times()
+        command = [sys.executable, "-P", "-m", "tcinpaint", *words]
+        subprocess.run(command, env=environment, check=True)
+        seconds, after = time.perf_counter() - start, os.times()
+        busy = after.children_user + after.children_system
+        busy -= before.children_user + before.children_system
+        return case.psnr(open_media(output).read()), seconds, busy
 
 
-def warm_up(case, *options):
+def warm_up(case, *options, tree=ROOT):
     """Fill a corner, so that no timed run pays for compiling."""
     corner = (slice(48),) * case.truth.ndim
     missing = case.missing[corner].copy()
     missing[(slice(20, 40),) * min(missing.ndim, 2 + (case.kind != "photo"))] = True
-    run_command(Case(case.name, case.kind, case.truth[corner], missing), *options)
+    measure_command(Case(case.name, case.kind, case.truth[corner], missing), *options, tree=tree)

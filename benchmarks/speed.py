@@ -25,9 +25,11 @@ from tcinpaint.solve.threads import Workers, start_workers
 
 RACES = [
     "halrtc:astronaut/entries50",
+    "halrtc:motorcycle/entries50",
     "halrtc:coffee/text",
     "halrtc:pines/entries90",
     "tnn:astronaut/entries50",
+    "tnn:motorcycle/entries50",
     "dct-tnn:chelsea/entries50",
     "wstnn:chelsea/entries50",
     "tctv:chelsea/entries50",

@@ -78,12 +78,12 @@ def shrink_blocks(blocks: Array, threshold: float, rule: Rule, out: Array) -> Ar
     gains = rule(values, threshold) / np.where(values > 0, values, 1)
     kept = gains > 0
     basis = vectors[:, kept].astype(blocks.dtype, order="C")
-    scaled = basis * gains[kept].astype(basis.real.dtype)
+    basis *= np.sqrt(gains[kept]).astype(basis.real.dtype)  # so that one product is symmetric
     (height, rank), width = basis.shape, len(blocks) * blocks.shape[2]
     if 2 * rank * width < height * (rank + width):  # the cheaper order of the two products
-        _multiply(scaled, basis.conj().T @ blocks, out)
+        _multiply(basis, basis.conj().T @ blocks, out)
     else:
-        _multiply(scaled @ basis.conj().T, blocks, out)
+        _multiply(basis @ basis.conj().T, blocks, out)
     return values
 
 

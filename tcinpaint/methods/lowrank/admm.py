@@ -7,14 +7,14 @@ only in their terms, their constraint and their schedule for ρ.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from tcinpaint.algebra.shrinkage import size_of
 from tcinpaint.layout import Array
 from tcinpaint.methods.lowrank.balancing import ResidualBalancing, Schedule
-from tcinpaint.methods.lowrank.terms import Penalised, Term
+from tcinpaint.methods.lowrank.terms import Penalised, Term, block_means, is_easy
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
@@ -130,6 +130,8 @@ def first_threshold() -> float | None:
 
 @dataclass(frozen=True, kw_only=True)
 class ByAdmm(Penalised):
+    hurries: ClassVar[bool] = False  # whether ρ rises eagerly on an easy problem
+
     threshold: float | None = first_threshold()
     growth: float | None = parameter(
         None,
@@ -152,8 +154,12 @@ class ByAdmm(Penalised):
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
         threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
         schedule = self.schedule(problem)
+        if start is None and self.hurries and is_easy(problem):
+            start = block_means(problem)
         return admm(Known(problem, start), terms, threshold, self.relaxation, schedule)
 
     def schedule(self, problem: Problem) -> Schedule:
         growth = self.growth
-        return ResidualBalancing(problem.dtype) if growth is None else lambda *_: growth
+        if growth is not None:
+            return lambda *_: growth
+        return ResidualBalancing(problem.dtype, self.hurries and is_easy(problem))

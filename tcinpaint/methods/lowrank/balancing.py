@@ -10,6 +10,8 @@ Schedule = Callable[[float, float, float], float]
 
 _BALANCED = 0.55, 1.5  # the change over the primal residual, where convergence is quickest
 _HIGHEST_THRESHOLD = 0.08  # as a share of the norm; ρ falls no further than this
+_DRIFT = 2.5  # a change of this many primal residuals means that the gaps are still filling
+_EAGER_GAIN, _EAGER_FLOOR = 1.3, 0.0015  # a lower threshold would need double precision
 _CRAWL = 1e-5  # a change below this that hardly shrinks has stalled
 
 
@@ -43,8 +45,9 @@ class ResidualBalancing:
     a few times, which keeps it from swinging.
     """
 
-    def __init__(self, dtype: np.dtype) -> None:
-        self._stall = Stall(dtype)
+    def __init__(self, dtype: np.dtype, eager: bool = False) -> None:
+        """If `eager`, ρ rises at every step without drift, which would freeze wide gaps."""
+        self._stall, self._eager = Stall(dtype), eager
         self._steps, self._rising, self._turns = 0, False, 3
 
     def __call__(self, primal: float, change: float, threshold: float) -> float:
@@ -58,6 +61,8 @@ class ResidualBalancing:
         if change < low and self._steps > 2:  # the first steps only build up the duals
             self._rising |= self._steps > 4
             return low / max(change, low / 2)
+        if self._eager and self._steps > 1 and change < _DRIFT * primal:
+            return min(_EAGER_GAIN, max(threshold / _EAGER_FLOOR, 1.0))
         # A move that is dying away quickly needs no help.
         if change > high and not self._rising and self._stall.above(0.8, 1):
             return min(max(high / change, 0.5, threshold / _HIGHEST_THRESHOLD), 1.0)

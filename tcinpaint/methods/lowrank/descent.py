@@ -11,12 +11,19 @@ import numpy as np
 
 from tcinpaint.algebra.shrinkage import size_of
 from tcinpaint.layout import Array
-from tcinpaint.methods.lowrank.terms import Term
+from tcinpaint.methods.lowrank.terms import BYTES, Term, block_means, is_easy
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 
 FIRST, FIRST_WHEN_WARM = 0.02, 0.001  # thresholds, as shares of the data's norm
+_LONGEST_STEP = 8  # in plain steps
+_REACH = 10  # tolerances. From so low a primal residual, the rest of the way is extrapolated.
+
+
+def outset(problem: Problem) -> tuple[Array, float]:
+    """The first estimate, and the first threshold as a share of its norm."""
+    return (block_means(problem), FIRST / 4) if is_easy(problem) else (problem.start(), FIRST)
 
 
 def fixed_threshold(symbol: str) -> float | None:
@@ -40,10 +47,17 @@ class Continuation:
         # The change is over the gaps and the primal residual over all: compare them per entry.
         self._patience = patience * problem.data.size**0.5 / problem.gap_norm
         self._eps, self._size = float(np.finfo(problem.dtype).eps), problem.data.size**0.5
-        self._before: Array | None = None
+        self._before: Array | None = None  # where X settled at twice the threshold
+        self._near = _REACH * problem.tol * self._scale if problem.tol >= BYTES and not last else 0
 
-    def residual(self, primal: float, change: float) -> float:
-        """`primal` is ‖X − M‖ over all entries, and `change` the norm of the last move of X."""
+    def residual(self, x: Array, primal: float, change: float) -> float:
+        """`primal` is ‖X − M‖ over all entries, and `change` the norm of a plain move of X.
+
+        Near enough to the end, this moves `x` on to where it would settle at a threshold of 0.
+        """
+        if self._before is not None and self._way_left(change) <= primal < self._near:
+            x += x - self._before
+            return primal / (_REACH * self._scale)
         return max(primal * (self.threshold > self._last), self._way_left(change)) / self._scale
 
     def lower(self, x: Array, primal: float, change: float) -> bool:
@@ -93,7 +107,7 @@ class Stages(Descent):
 
 
 class Settling(Descent):
-    """The default: a `Continuation`, perhaps with momentum."""
+    """The default: a `Continuation`, with momentum or else with Barzilai–Borwein step lengths."""
 
     def __init__(
         self, problem: Problem, x: Array, first: float, last: float | None, *, momentum: bool
@@ -102,18 +116,26 @@ class Settling(Descent):
         size, self._missing = size_of(x), problem.missing
         self._continuation = Continuation(problem, first * size, (last or 0) * size, quick=momentum)
         self._move, self._t = np.zeros_like(x) if momentum else None, 1.0
+        self._last: tuple[Array, float] | None = None  # a plain step, and the length it was given
         self.threshold = self._continuation.threshold
 
     def advance(self, x: Array, step: Array) -> Step:
         primal = float(np.linalg.norm(step))
         step *= self._missing
-        x += step
         self._norms = primal, float(np.linalg.norm(step))
-        return Step(x, self._continuation.residual(*self._norms))
+        if self._move is None:
+            length = self._length(step)
+            self._last = step.copy(), length
+            x += length * step
+        else:
+            x += step
+        return Step(x, self._continuation.residual(x, *self._norms))
 
     def prepare(self, x: Array, step: Array) -> None:
         lowered = self._continuation.lower(x, *self._norms)
         self.threshold = self._continuation.threshold
+        if lowered:
+            self._last = None
         if self._move is not None:
             if lowered or np.vdot(step, self._move) < 0:  # drop momentum that leads uphill
                 self._t = 1.0
@@ -121,6 +143,15 @@ class Settling(Descent):
             self._move += step
             self._move *= (previous - 1) / self._t
             x += self._move
+
+    def _length(self, step: Array) -> float:
+        """⟨ΔX, Δg⟩ / ‖Δg‖², where a plain step is minus the gradient g of the objective."""
+        if self._last is None:
+            return 1.0
+        last, length = self._last
+        turn = last - step
+        length *= float(np.vdot(last, turn)) / (float(np.vdot(turn, turn)) or 1)
+        return min(max(length, 1), _LONGEST_STEP)
 
 
 def descend(

@@ -10,11 +10,11 @@ from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.lowrank.admm import ByAdmm
 from tcinpaint.methods.lowrank.descent import (
-    FIRST,
     Continuation,
     Settling,
     descend,
     fixed_threshold,
+    outset,
 )
 from tcinpaint.methods.lowrank.nesterov import Smoothing, accelerate
 from tcinpaint.methods.lowrank.terms import Overlapped, WeightedModes, nuclear_terms
@@ -33,7 +33,8 @@ class ByDescent(Overlapped):
         # With βᵢ = αᵢ/γ, Algorithm 1 shrinks every unfolding by γ and averages by αᵢ.
         unfoldings, weights = self.model(problem.shape)
         terms = nuclear_terms(unfoldings, [1.0] * len(unfoldings))
-        schedule = Settling(problem, x := problem.start(), FIRST, self.threshold, momentum=False)
+        x, first = outset(problem)
+        schedule = Settling(problem, x, first, self.threshold, momentum=False)
         return descend(problem, x, terms, weights, schedule)
 
 
@@ -48,7 +49,8 @@ class SiLRTC(ByDescent, WeightedModes):
     An iteration (Algorithm 1) soft-thresholds the singular values of each unfolding by γ = αᵢ/βᵢ,
     and averages the results over the missing entries.
 
-    A fixed γ biases the answer. Unlike the paper, by default γ is halved whenever X has settled.
+    A fixed γ biases the answer. Unlike the paper, by default γ is halved whenever X has settled,
+    and each step is lengthened by Barzilai and Borwein's rule.
     """
 
     suits = "Arrays of low multilinear rank, as the plainest baseline; halrtc is faster."
@@ -57,7 +59,7 @@ class SiLRTC(ByDescent, WeightedModes):
 
 @dataclass(frozen=True, kw_only=True)
 class FaLRTC(WeightedModes):
-    """Fast low-rank tensor completion: Nesterov smoothing and acceleration, with a line search.
+    """Fast low-rank tensor completion: Nesterov smoothing and acceleration.
 
     With α the `weights`, σ the singular values and h_μ the Huber function:
 
@@ -66,7 +68,8 @@ class FaLRTC(WeightedModes):
     An iteration (Algorithm 3) takes an accelerated step along the gradient of equation 25.
 
     A fixed μ biases the answer. The paper lowers each μᵢ on a fixed schedule. Here all the modes
-    share one, which is halved whenever X has settled, and the line search lets the step grow again.
+    share one, which is halved whenever X has settled, and the curvature between the last two
+    gradients sets the step, in place of the line search.
     """
 
     suits = "Arrays of low multilinear rank, to a moderate accuracy."
@@ -81,17 +84,23 @@ class FaLRTC(WeightedModes):
         low=0,
         above=True,
     )
-    backtrack: float = parameter(0.6, float, "The line search's factor c.", low=0.01, high=0.99)
+    backtrack: float = parameter(
+        0.6,
+        float,
+        "The paper's factor c: L falls by no more than this in a step.",
+        low=0.01,
+        high=0.99,
+    )
 
     def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         return super().copies(shape, kind) + 4
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         unfoldings, weights = self.model(problem.shape)
-        x = problem.start()
+        x, first = outset(problem)
         size = size_of(x)
-        continuation = Continuation(problem, FIRST * size, (self.smoothing or 0) * size, quick=True)
-        halving, lipschitz = _Halving(continuation, len(unfoldings)), 0.25 / continuation.threshold
+        continuation = Continuation(problem, first * size, (self.smoothing or 0) * size, quick=True)
+        halving, lipschitz = _Halving(continuation, len(unfoldings)), 0.5 / continuation.threshold
         return accelerate(problem, x, unfoldings, weights, halving, lipschitz, self.backtrack)
 
 
@@ -103,8 +112,8 @@ class _Halving(Smoothing):
     def __init__(self, continuation: Continuation, modes: int) -> None:
         self._continuation, self.widths = continuation, np.full(modes, continuation.threshold)
 
-    def residual(self, primal: float, change: float) -> float:
-        return self._continuation.residual(primal, change)
+    def residual(self, x: Array, primal: float, change: float) -> float:
+        return self._continuation.residual(x, primal, change)
 
     def advance(self, x: Array, primal: float, change: float) -> float | None:
         if not self._continuation.lower(x, primal, change):
@@ -133,3 +142,4 @@ class HaLRTC(ByAdmm, WeightedModes):
 
     suits = "Arrays of low multilinear rank, and pictures with regular structure, such as facades."
     source = str(bibliography.LIU)
+    hurries = True

@@ -140,4 +140,4 @@ class TNN(ByAdmm, Stacked):
 
     suits = "Colour pictures, clips and cubes with scattered entries missing."
     source = bibliography.ZHANG_ELY.as_described_in(bibliography.XUE)
-    tracks = True
+    tracks = hurries = True

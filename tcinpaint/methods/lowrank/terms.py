@@ -7,6 +7,8 @@ from functools import partial
 from math import prod
 from typing import Self
 
+import numpy as np
+
 from tcinpaint.algebra.shrinkage import Rule, shrink, soft
 from tcinpaint.algebra.unfolding import Unfolding, distinct, inseparable, mode_unfoldings
 from tcinpaint.errors import UsageError
@@ -17,6 +19,10 @@ from tcinpaint.solve.solver import Solver
 
 # term(tensor, threshold, out) writes the proximal point of one penalty to out.
 Term = Callable[[Array, float, Array], object]
+
+BYTES = 4e-3  # the tolerance of 8-bit data
+_BLOCK = 16  # pixels along a side
+_RUN_ON = 0.55  # the chance that a missing entry's neighbour is missing too, where gaps are short
 
 
 def nuclear_terms(
@@ -33,6 +39,32 @@ def nuclear_terms(
 def opening_threshold(tol: float) -> float:
     """A low threshold is the quickest way to a few digits, and a high one to many."""
     return round(min(max(0.01 * (1e-3 / max(tol, 1e-8)) ** 0.45, 0.01), 0.2), 3)
+
+
+def is_easy(problem: Problem) -> bool:
+    """Whether this is a picture in bytes with short gaps, which a few steps fill."""
+    if problem.kind != "photo" or problem.tol < BYTES:
+        return False
+    missing = problem.missing
+    pairs = missing[1:] & missing[:-1], missing[:, 1:] & missing[:, :-1]
+    return all(np.count_nonzero(pair) <= _RUN_ON * problem.gap_norm**2 for pair in pairs)
+
+
+def block_means(problem: Problem) -> Array:
+    """A start for an easy problem: each gap gets the mean of the known entries in its block.
+
+    It has the broad colours, which the solvers find last, but far less detail than their answers.
+    """
+    x, known = problem.known(), ~problem.missing
+    sums, counts = x, known.astype(x.dtype)
+    for axis in (0, 1):
+        edges = np.arange(0, x.shape[axis], _BLOCK)
+        sums, counts = (np.add.reduceat(array, edges, axis) for array in (sums, counts))
+    # A tenth of an entry at the overall mean stands in where a block has none.
+    means = (sums + 0.1 * sums.sum() / counts.sum()) / (counts + 0.1)
+    means = means.repeat(_BLOCK, 1)[:, : x.shape[1]].repeat(_BLOCK, 0)[: len(x)]
+    x += means * problem.missing
+    return x
 
 
 def informative(unfoldings: Sequence[Unfolding]) -> list[Unfolding]:

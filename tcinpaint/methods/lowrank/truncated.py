@@ -7,6 +7,7 @@ estimate, and solves the convex problem min ‖X‖* − tr(A X Bᵀ).
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Self
 
 import numpy as np
@@ -17,27 +18,30 @@ from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.lowrank.admm import ByAdmm
 from tcinpaint.methods.lowrank.descent import (
-    FIRST,
     FIRST_WHEN_WARM,
     Settling,
     descend,
     fixed_threshold,
+    outset,
 )
 from tcinpaint.methods.lowrank.selection import Selection
-from tcinpaint.methods.lowrank.slices import Stacked
+from tcinpaint.methods.lowrank.slices import TNN, Stacked
 from tcinpaint.methods.lowrank.terms import Term
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 
 _TRUNCATIONS = (1, 3, 6, 10, 15, 22, 30)  # the values of r to try; the paper goes up to 30
+_LOW_TRUNCATIONS = 3  # how many of them count as low
 _TRIAL_ENTRIES = 500_000  # r is chosen on about this many entries
+_TRIAL_SIDE = 300  # but a matrix is not cut to less: ten times the largest r
 _MOST_ROUNDS = 50  # the paper's L
 
 
 @dataclass(frozen=True, kw_only=True)
 class Truncated(Stacked):
     max_iter = 3000
+    tracks = True
 
     truncation: int | None = parameter(
         None,
@@ -65,7 +69,12 @@ class Truncated(Stacked):
         solver = super().resolve(problem)
         side = min(problem.shape[axis] for axis in solver.stack(problem).plane)
         if self.truncation is None:
-            return solver._choose(Selection(solver._middle(problem)), side)
+            middle = solver._middle(problem)
+            seen = min(middle.shape[axis] for axis in solver.stack(problem).plane)
+            solver = solver._choose(Selection(middle), seen)
+            # A part of a planted tensor has the whole's rank, but a picture's grows with its side.
+            r = (solver.truncation or 0) * (side / seen if problem.kind == "photo" else 1)
+            return replace(solver, truncation=min(round(r), _TRUNCATIONS[-1]))
         if self.truncation >= side:
             raise UsageError(f"truncation must be below {side}, the short side of the matrices.")
         return replace(solver, rounds=self.rounds or _MOST_ROUNDS)
@@ -99,14 +108,16 @@ class Truncated(Stacked):
         truncation, rounds = 0, 1
         if selection.improves(self._round(selection.problem, None, 0)):
             plain = selection.best
-            for r in (r for r in _TRUNCATIONS if 4 * r <= side):
-                # In a picture the first vector is about the mean, and freeing it shows nothing.
-                if (
-                    not selection.improves(self._round(selection.problem, plain, r), 1.002)
-                    and r > 1
-                ):
-                    break
-                truncation = r if selection.is_record else truncation
+            ladder = [r for r in _TRUNCATIONS if 4 * r <= side]
+            # Large matrices mostly want a high r, so the low ones are only their fallback.
+            skipped = _LOW_TRUNCATIONS if side >= _TRIAL_SIDE else 0
+            for rungs in (ladder[skipped:], ladder[:skipped]):
+                for r in () if truncation else rungs:
+                    helps = selection.improves(self._round(selection.problem, plain, r), 1.002)
+                    # In a picture the first vector is about the mean, and freeing it shows nothing.
+                    if not helps and r > 1:
+                        break
+                    truncation = r if selection.is_record else truncation
         while truncation and not self.rounds and rounds < _MOST_ROUNDS:
             if not selection.improves(
                 self._round(selection.problem, selection.best, truncation), 0.995
@@ -116,13 +127,17 @@ class Truncated(Stacked):
         return replace(self, truncation=truncation, rounds=self.rounds or rounds)
 
     def _middle(self, problem: Problem) -> Problem:
-        """Enough matrices from the middle of a long stack for a trial."""
-        if not (tubes := self.stack(problem).tubes):
-            return problem
-        length = problem.shape[tubes[-1]]
-        count = max(8, length * _TRIAL_ENTRIES // problem.data.size)
-        first = max(0, (length - count) // 2)
-        part = (slice(None),) * tubes[-1] + (slice(first, first + count),)
+        """Enough of the middle for a trial: fewer matrices of a long stack, then smaller ones."""
+        stack, sides = self.stack(problem), list(problem.shape)
+        for axis in stack.tubes[-1:]:
+            sides[axis] = min(sides[axis], max(8, sides[axis] * _TRIAL_ENTRIES // prod(sides)))
+        share = (_TRIAL_ENTRIES / prod(sides)) ** 0.5
+        for axis in stack.plane:
+            sides[axis] = min(sides[axis], max(_TRIAL_SIDE, int(share * sides[axis])))
+        part = tuple(
+            slice((whole - side) // 2, (whole + side) // 2)
+            for whole, side in zip(problem.shape, sides, strict=True)
+        )
         return problem.mapped(lambda array: array[part])
 
 
@@ -146,6 +161,7 @@ class TTNN(ByAdmm, Truncated):
 
     suits = "Colour pictures, clips and cubes with scattered entries missing; a little above tnn."
     source = str(bibliography.XUE)
+    hurries = True
 
     iterate = Truncated.iterate
 
@@ -176,7 +192,8 @@ class TTNNAPGL(Truncated):
         minimise ‖X‖* − tr(A ∗ X ∗ Bᵀ) + (λ/2) ‖X − T‖² on Ω   (Algorithm 3)
 
     Unlike the paper, the step is 1/λ, the momentum restarts when it leads uphill, and by default
-    1/λ is halved whenever X has settled. r is chosen as in ttnn.
+    1/λ is halved whenever X has settled. r is chosen as in ttnn. Unless r is 0 or λ is fixed, tnn
+    gives the first A and B.
     """
 
     suits = "The same data as ttnn; with a fixed threshold, noisy data."
@@ -184,7 +201,16 @@ class TTNNAPGL(Truncated):
 
     threshold: float | None = fixed_threshold("1/λ")
 
+    def _choose(self, selection: Selection, side: int) -> Self:
+        if self.threshold is not None:
+            return super()._choose(selection, side)
+        # As λ grows the problem becomes that of ttnn, whose trial is quicker.
+        chosen = TTNN(plane=self.plane, rounds=self.rounds)._choose(selection, side)
+        return replace(self, truncation=chosen.truncation, rounds=chosen.rounds)
+
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
-        x, first = (problem.start(), FIRST) if start is None else (start.copy(), FIRST_WHEN_WARM)
+        if start is None and self.truncation != 0 and self.threshold is None:
+            return TNN(plane=self.plane).run(problem, terms, None)
+        x, first = outset(problem) if start is None else (start.copy(), FIRST_WHEN_WARM)
         schedule = Settling(problem, x, first, self.threshold, momentum=True)
         return descend(problem, x, terms, [1.0], schedule)
