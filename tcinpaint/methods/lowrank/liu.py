@@ -17,7 +17,7 @@ from tcinpaint.methods.lowrank.descent import (
     outset,
 )
 from tcinpaint.methods.lowrank.nesterov import Smoothing, accelerate
-from tcinpaint.methods.lowrank.terms import Overlapped, WeightedModes, nuclear_terms
+from tcinpaint.methods.lowrank.terms import Overlapped, WeightedModes, is_easy, nuclear_terms
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
@@ -59,7 +59,7 @@ class SiLRTC(ByDescent, WeightedModes):
 
 @dataclass(frozen=True, kw_only=True)
 class FaLRTC(WeightedModes):
-    """Fast low-rank tensor completion: Nesterov smoothing and acceleration.
+    """Fast low-rank tensor completion: Nesterov smoothing and acceleration, with a line search.
 
     With α the `weights`, σ the singular values and h_μ the Huber function:
 
@@ -68,8 +68,8 @@ class FaLRTC(WeightedModes):
     An iteration (Algorithm 3) takes an accelerated step along the gradient of equation 25.
 
     A fixed μ biases the answer. The paper lowers each μᵢ on a fixed schedule. Here all the modes
-    share one, which is halved whenever X has settled, and the curvature between the last two
-    gradients sets the step, in place of the line search.
+    share one, which is halved whenever X has settled, and the line search lets the step grow again.
+    A picture in bytes with short gaps needs no search: L stays at the Lipschitz constant.
     """
 
     suits = "Arrays of low multilinear rank, to a moderate accuracy."
@@ -84,13 +84,7 @@ class FaLRTC(WeightedModes):
         low=0,
         above=True,
     )
-    backtrack: float = parameter(
-        0.6,
-        float,
-        "The paper's factor c: L falls by no more than this in a step.",
-        low=0.01,
-        high=0.99,
-    )
+    backtrack: float = parameter(0.6, float, "The line search's factor c.", low=0.01, high=0.99)
 
     def copies(self, shape: tuple[int, ...], kind: Kind) -> float:
         return super().copies(shape, kind) + 4
@@ -100,8 +94,10 @@ class FaLRTC(WeightedModes):
         x, first = outset(problem)
         size = size_of(x)
         continuation = Continuation(problem, first * size, (self.smoothing or 0) * size, quick=True)
-        halving, lipschitz = _Halving(continuation, len(unfoldings)), 0.5 / continuation.threshold
-        return accelerate(problem, x, unfoldings, weights, halving, lipschitz, self.backtrack)
+        # An L just over the Lipschitz constant is taken unchecked; a check costs as much as a step.
+        share, backtrack = (1.001, 1.0) if is_easy(problem) else (0.25, self.backtrack)
+        halving, lipschitz = _Halving(continuation, len(unfoldings)), share / continuation.threshold
+        return accelerate(problem, x, unfoldings, weights, halving, lipschitz, backtrack)
 
 
 class _Halving(Smoothing):

@@ -17,7 +17,7 @@ class Smoothing(ABC):
     """A schedule for the smoothing."""
 
     widths: Array  # μᵢ/αᵢ, for each unfolding
-    as_printed = True  # L comes from the line search, and not from the last two gradients
+    as_printed = True  # L never falls, and line 5 may keep X as it is
 
     def residual(self, x: Array, primal: float, change: float) -> float | None:
         return None
@@ -48,11 +48,11 @@ def accelerate(
         return value(each(lambda u: singular_values(tensor, u), unfoldings))
 
     z, total = x.copy(), 0.0  # `total` is B
-    last: tuple[Array, Array] | None = None  # the last step's W and gradient
     while True:
         widths = smoothing.widths.tolist()
         gains = [weight / mu for weight, mu in zip(weights, widths, strict=True)]
         bound = sum(gains)  # the Lipschitz constant itself
+        lipschitz *= 1 if smoothing.as_printed else backtrack**0.25
         while True:
             share = (1 + (1 + 4 * lipschitz * total) ** 0.5) / (2 * lipschitz)  # θ/L
             w = x + (z - x) * (share / (total + share))
@@ -64,26 +64,18 @@ def accelerate(
             gradient *= problem.missing
             gradient *= bound
             slope = float(np.linalg.norm(gradient))
-            if not smoothing.as_printed:
-                x = w - gradient / lipschitz
-                break
             enough = value(spectra) - slope**2 / (2 * lipschitz)
-            if total and value_at(x) <= enough:
+            if smoothing.as_printed and total and value_at(x) <= enough:
                 break
             trial = w - gradient / lipschitz
             if lipschitz >= bound * (1 - 1e-12) or value_at(trial) <= enough:
                 x = trial
                 break
             lipschitz /= backtrack
+            lipschitz = lipschitz if smoothing.as_printed else min(lipschitz, bound)
         total += share
         z -= share * gradient
-        if not smoothing.as_printed:
-            if last is not None:  # L follows the curvature along the last move
-                move = w - last[0]
-                seen = float(np.vdot(gradient - last[1], move)) / (float(np.vdot(move, move)) or 1)
-                lipschitz = min(max(seen, backtrack * lipschitz), bound)
-            last = w, gradient
         residual = smoothing.residual(x, primal, slope / bound)
         yield Step(x, slope / bound / problem.gap_norm if residual is None else residual)
         if factor := smoothing.advance(x, primal, slope / bound):
-            z, total, lipschitz, last = x.copy(), 0.0, lipschitz * factor, None
+            z, total, lipschitz = x.copy(), 0.0, lipschitz * factor

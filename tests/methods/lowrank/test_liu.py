@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from planted import hide, rse, tucker
+from skimage import data
 
 import tcinpaint
 
@@ -84,3 +85,17 @@ def test_converges_on_floats_that_are_not_of_low_rank(method, dtype):
 
     data = camera()[100:180:2, 200:280].reshape(40, 10, 8).astype(dtype)
     assert tcinpaint.complete(data, hide(data.shape, 0.8), method=method).status == "converged"
+
+
+@pytest.mark.parametrize("method", ["silrtc", "falrtc", "halrtc", "tnn"])
+@pytest.mark.parametrize("share", [0.3, 0.5, 0.8])
+def test_the_short_cuts_for_bytes_fill_a_picture_as_well_as_a_finer_solve(method, share):
+    truth = data.astronaut()[40:110, 180:261]
+    missing = np.random.default_rng(0).random(truth.shape) < share
+
+    def error(**settings):
+        filled = tcinpaint.complete(truth * ~missing, missing, **settings).filled
+        return np.linalg.norm(filled - truth.astype(float))
+
+    finer = error(method="tnn" if method == "tnn" else "halrtc", tol=3e-4)
+    assert error(method=method) == pytest.approx(finer, rel=0.05)
