@@ -20,6 +20,8 @@ from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 from tcinpaint.solve.threads import Workers, cache_blocks
 
+_HEAD_START = 1.4
+
 
 @dataclass(eq=False)
 class Constraint(ABC):
@@ -146,17 +148,22 @@ class ByAdmm(Penalised):
     )
 
     def resolve(self, problem: Problem) -> Self:
-        return replace(super().resolve(problem), threshold=self.threshold or self.opening(problem))
+        return replace(super().resolve(problem), threshold=self._first(problem))
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         return self.run(problem, self.terms(problem), None)
 
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
-        threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
+        threshold = self._first(problem) / (1 if start is None else 2)
         schedule = self.schedule(problem)
         if start is None and self.hurries and is_easy(problem):
             start = block_means(problem)
         return admm(Known(problem, start), terms, threshold, self.relaxation, schedule)
+
+    def _first(self, problem: Problem) -> float:
+        """A threshold that will fall eagerly starts higher, or large pictures freeze too soon."""
+        factor = _HEAD_START if self.hurries and is_easy(problem) else 1
+        return self.threshold or factor * self.opening(problem)
 
     def schedule(self, problem: Problem) -> Schedule:
         growth = self.growth
