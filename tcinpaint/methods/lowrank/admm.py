@@ -20,7 +20,8 @@ from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 from tcinpaint.solve.threads import Workers, cache_blocks
 
-_HEAD_START = 1.4
+_HEAD_START = 1.4  # the factor on the first threshold, where ρ rises eagerly
+_EAGER_SIDE = 320  # pixels. Smaller pictures are quick anyway, and an eager ρ costs them accuracy.
 
 
 @dataclass(eq=False)
@@ -156,17 +157,20 @@ class ByAdmm(Penalised):
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
         threshold = self._first(problem) / (1 if start is None else 2)
         schedule = self.schedule(problem)
-        if start is None and self.hurries and is_easy(problem):
+        if start is None and self._is_eager(problem):
             start = block_means(problem)
         return admm(Known(problem, start), terms, threshold, self.relaxation, schedule)
 
+    def _is_eager(self, problem: Problem) -> bool:
+        return self.hurries and min(problem.shape[:2]) >= _EAGER_SIDE and is_easy(problem)
+
     def _first(self, problem: Problem) -> float:
         """A threshold that will fall eagerly starts higher, or large pictures freeze too soon."""
-        factor = _HEAD_START if self.hurries and is_easy(problem) else 1
+        factor = _HEAD_START if self._is_eager(problem) else 1
         return self.threshold or factor * self.opening(problem)
 
     def schedule(self, problem: Problem) -> Schedule:
         growth = self.growth
         if growth is not None:
             return lambda *_: growth
-        return ResidualBalancing(problem.dtype, self.hurries and is_easy(problem))
+        return ResidualBalancing(problem.dtype, self._is_eager(problem))

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from planted import hide, rse, tucker
@@ -87,10 +89,15 @@ def test_converges_on_floats_that_are_not_of_low_rank(method, dtype):
     assert tcinpaint.complete(data, hide(data.shape, 0.8), method=method).status == "converged"
 
 
-@pytest.mark.parametrize("method", ["silrtc", "falrtc", "halrtc", "tnn"])
-@pytest.mark.parametrize("share", [0.3, 0.5, 0.8])
-def test_the_short_cuts_for_bytes_fill_a_picture_as_well_as_a_finer_solve(method, share):
-    truth = data.astronaut()[40:110, 180:261]
+@pytest.mark.parametrize(
+    ("method", "share", "shape"),
+    [
+        *product(["silrtc", "falrtc", "halrtc", "tnn"], [0.3, 0.5, 0.8], [(70, 81)]),
+        ("halrtc", 0.5, (320, 321)),
+    ],
+)
+def test_the_short_cuts_for_bytes_fill_a_picture_as_well_as_a_finer_solve(method, share, shape):
+    truth = data.astronaut()[40:, 180:][: shape[0], : shape[1]]
     missing = np.random.default_rng(0).random(truth.shape) < share
 
     def error(**settings):
