@@ -138,7 +138,11 @@ class Truncated(Stacked):
             slice((whole - side) // 2, (whole + side) // 2)
             for whole, side in zip(problem.shape, sides, strict=True)
         )
-        return problem.mapped(lambda array: array[part])
+        middle = problem.mapped(lambda array: array[part])
+        # A part with few of the gaps, or few of the known entries, can't speak for the whole.
+        gaps, known = 1 - middle.known_share, middle.known_share
+        alike = 2 * gaps > 1 - problem.known_share and 2 * known > problem.known_share
+        return middle if alike and middle.gap_norm else problem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,3 +65,14 @@ def test_a_clips_matrices_are_its_frames():
 def test_refuses_what_does_not_fit_the_data(settings):
     with pytest.raises(tcinpaint.UsageError, match=next(iter(settings))):
         tcinpaint.complete(np.ones((9, 8, 5)), hide((9, 8, 5), 0.2), method="ttnn", **settings)
+
+
+@pytest.mark.parametrize("gap", [np.s_[2:5, 3:7], np.s_[14:26, 14:26]])
+def test_chooses_a_truncation_when_the_middle_has_no_gaps_or_only_gaps(gap, monkeypatch):
+    monkeypatch.setattr("tcinpaint.methods.lowrank.truncated._TRIAL_ENTRIES", 100)
+    monkeypatch.setattr("tcinpaint.methods.lowrank.truncated._TRIAL_SIDE", 10)
+    truth = np.outer(*np.random.default_rng(0).uniform(1, 2, (2, 40)))
+    missing = np.zeros(truth.shape, bool)
+    missing[gap] = True
+    filled = tcinpaint.complete(truth, missing, method="ttnn", tol=1e-4).filled
+    assert np.allclose(filled, truth, rtol=0.01)
