@@ -7,18 +7,21 @@ only in their terms, their constraint and their schedule for ρ.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from tcinpaint.algebra.shrinkage import size_of
 from tcinpaint.layout import Array
 from tcinpaint.methods.lowrank.balancing import ResidualBalancing, Schedule
-from tcinpaint.methods.lowrank.terms import Penalised, Term
+from tcinpaint.methods.lowrank.terms import Penalised, Term, block_means, is_easy
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 from tcinpaint.solve.threads import Workers, cache_blocks
+
+_HEAD_START = 1.4  # the factor on the first threshold, where ρ rises eagerly
+_EAGER_SIDE = 320  # pixels. Smaller pictures are quick anyway, and an eager ρ costs them accuracy.
 
 
 @dataclass(eq=False)
@@ -130,6 +133,8 @@ def first_threshold() -> float | None:
 
 @dataclass(frozen=True, kw_only=True)
 class ByAdmm(Penalised):
+    hurries: ClassVar[bool] = False  # whether ρ rises eagerly on an easy problem
+
     threshold: float | None = first_threshold()
     growth: float | None = parameter(
         None,
@@ -144,16 +149,28 @@ class ByAdmm(Penalised):
     )
 
     def resolve(self, problem: Problem) -> Self:
-        return replace(super().resolve(problem), threshold=self.threshold or self.opening(problem))
+        return replace(super().resolve(problem), threshold=self._first(problem))
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         return self.run(problem, self.terms(problem), None)
 
     def run(self, problem: Problem, terms: list[Term], start: Array | None) -> Iterator[Step]:
-        threshold = (self.threshold or self.opening(problem)) / (1 if start is None else 2)
+        threshold = self._first(problem) / (1 if start is None else 2)
         schedule = self.schedule(problem)
+        if start is None and self._is_eager(problem):
+            start = block_means(problem)
         return admm(Known(problem, start), terms, threshold, self.relaxation, schedule)
+
+    def _is_eager(self, problem: Problem) -> bool:
+        return self.hurries and min(problem.shape[:2]) >= _EAGER_SIDE and is_easy(problem)
+
+    def _first(self, problem: Problem) -> float:
+        """A threshold that will fall eagerly starts higher, or large pictures freeze too soon."""
+        factor = _HEAD_START if self._is_eager(problem) else 1
+        return self.threshold or factor * self.opening(problem)
 
     def schedule(self, problem: Problem) -> Schedule:
         growth = self.growth
-        return ResidualBalancing(problem.dtype) if growth is None else lambda *_: growth
+        if growth is not None:
+            return lambda *_: growth
+        return ResidualBalancing(problem.dtype, self._is_eager(problem))

@@ -1,6 +1,9 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from planted import hide, rse, tucker
+from skimage import data
 
 import tcinpaint
 
@@ -84,3 +87,22 @@ def test_converges_on_floats_that_are_not_of_low_rank(method, dtype):
 
     data = camera()[100:180:2, 200:280].reshape(40, 10, 8).astype(dtype)
     assert tcinpaint.complete(data, hide(data.shape, 0.8), method=method).status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("method", "share", "shape"),
+    [
+        *product(["silrtc", "falrtc", "halrtc", "tnn"], [0.3, 0.5, 0.8], [(70, 81)]),
+        ("halrtc", 0.5, (320, 321)),
+    ],
+)
+def test_the_short_cuts_for_bytes_fill_a_picture_as_well_as_a_finer_solve(method, share, shape):
+    truth = data.astronaut()[40:, 180:][: shape[0], : shape[1]]
+    missing = np.random.default_rng(0).random(truth.shape) < share
+
+    def error(**settings):
+        filled = tcinpaint.complete(truth * ~missing, missing, **settings).filled
+        return np.linalg.norm(filled - truth.astype(float))
+
+    finer = error(method="tnn" if method == "tnn" else "halrtc", tol=3e-4)
+    assert error(method=method) == pytest.approx(finer, rel=0.05)
