@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from tcinpaint.algebra.planted import MODELS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
-from tcinpaint.masks.parse import parse_key, parse_unit
+from tcinpaint.masks.parse import parse_unit
 from tcinpaint.masks.spec import UNITS, USUAL_SENSITIVITY, MaskSpec, Unit
 from tcinpaint.media import Encoding
 from tcinpaint.methods import registry
@@ -42,7 +42,11 @@ if TYPE_CHECKING:
 
 Name: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Name | ArrayLike  # a file, or an array in its place
+Masks: TypeAlias = Data | Sequence[Data]
+Names: TypeAlias = Name | Sequence[Name]
 Number: TypeAlias = float | str
+Colour: TypeAlias = Number | Sequence[float]
+Ends: TypeAlias = str | Sequence[float | None]
 Boxes: TypeAlias = str | Sequence[int] | Iterable[str | Sequence[int]]
 Parameters: TypeAlias = Mapping[str, Any] | str | Iterable[str]
 OnProgress: TypeAlias = Callable[[float], None] | ProgressCallback
@@ -52,9 +56,9 @@ def fill(
     input: Data | Iterable[Name],
     output: Name | None = None,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
-    key: Number | Sequence[float] | None = None,
+    key: Colour | Sequence[Colour] | None = None,
     key_tolerance: Number = 0,
     box: Boxes = (),
     transparent: bool = False,
@@ -68,13 +72,13 @@ def fill(
     within: Boxes = (),
     sensitivity: Number | None = None,
     track: bool = False,
-    ignore: Data | None = None,
+    ignore: Masks | None = None,
     max_distance: int | str | None = None,
     method: str = registry.DEFAULT_METHOD,
     param: Parameters = (),
     as_published: bool = False,
     reshape: str | Sequence[int] | None = None,
-    bounds: str | Sequence[float | None] | None = None,
+    bounds: Ends | Sequence[Ends] | None = None,
     effort: Effort = "normal",
     max_iter: int | str | None = None,
     tol: Number | None = None,
@@ -86,7 +90,7 @@ def fill(
     save_mask: Name | None = None,
     compare: Name | None = None,
     uncertainty: Name | None = None,
-    report: Name | None = None,
+    report: Names | None = None,
     var: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
@@ -110,8 +114,9 @@ def fill(
             makes them the frames of one clip.
         output: A file, or a folder. By default the result is NAME.filled.SUFFIX beside the input,
             and that of an array is the record's `filled`.
-        mask: A file or an array, in which white or true is missing.
-        key: The value of missing pixels, such as 255, (255, 0, 255) or "magenta".
+        mask: A file or an array, in which white or true is missing; or a list of them.
+        key: The value of missing pixels, such as 255, (255, 0, 255) or "magenta"; or a list of
+            them. A list of plain numbers is one colour, so two values are [[0], [255]].
         box: A missing rectangle, as (x, y, width, height) or as text; or a list of them.
         detect: The kinds of damage to find, such as "watermark" or ["dirt", "subtitles"].
         param: The method's parameters, as a dict or as "KEY=VALUE" texts.
@@ -142,7 +147,6 @@ def fill(
         _limits(as_published, effort, max_iter, tol, time_limit),
         name=parse.spelled(registry.canonical)("--method", method) or registry.DEFAULT_METHOD,
         reshape=parse.form("--reshape", reshape),
-        bounds=parse.bounds("--bounds", bounds),
     )
     parameters = registry.parse_parameters(chosen.key, parse.parameters("--param", param))
     template = Job(
@@ -179,20 +183,21 @@ def fill(
         save_mask=parse.place("--save-mask", save_mask),
         compare=parse.place("--compare", compare),
         uncertainty=parse.place("--uncertainty", uncertainty),
-        report=parse.path("--report", report),
+        reports=parse.paths("--report", report),
     )
     resources = _resources(jobs, memory_limit, scheduler)
     with _reporting(progress, quiet, verbose) as callback:
-        return fill_all(template, inputs, outputs, resources, callback)
+        bounded = replace(template.method, bounds=parse.bounds("--bounds", bounds))  # it may warn
+        return fill_all(replace(template, method=bounded), inputs, outputs, resources, callback)
 
 
 def make_mask(
     input: Data | Iterable[Name],
     output: Name | None = None,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
-    key: Number | Sequence[float] | None = None,
+    key: Colour | Sequence[Colour] | None = None,
     key_tolerance: Number = 0,
     box: Boxes = (),
     transparent: bool = False,
@@ -206,7 +211,7 @@ def make_mask(
     within: Boxes = (),
     sensitivity: Number | None = None,
     track: bool = False,
-    ignore: Data | None = None,
+    ignore: Masks | None = None,
     max_distance: int | str | None = None,
     preview: Name | None = None,
     damaged: Name | None = None,
@@ -278,11 +283,11 @@ def score(
     result: Data,
     truth: Data,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
     peak: Number | None = None,
     metric: str | Iterable[str] = (),
-    report: Name | None = None,
+    report: Names | None = None,
     var: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
@@ -308,7 +313,7 @@ def score(
             _mask_spec(mask=mask, invert_mask=invert_mask),
             _scoring(truth, peak, metric),
             _reading(var, kind, axes),
-            parse.path("--report", report),
+            parse.paths("--report", report),
             _memory(memory_limit),
             callback,
         )
@@ -404,7 +409,7 @@ def bench(
     truth: Typed,
     peak: Typed,
     metric: Sequence[str],
-    report: Typed,
+    report: Sequence[str],
     plot: Typed,
     curves: Typed,
     compare: Typed,
@@ -444,7 +449,7 @@ def bench(
         scoring=_scoring(truth, peak, metric),
     )
     files = BenchFiles(
-        report=parse.path("--report", report),
+        reports=parse.paths("--report", report),
         plot=parse.path("--plot", plot),
         curves=parse.path("--curves", curves),
         compare=parse.path("--compare", compare),
@@ -472,7 +477,7 @@ def phase(
     max_iter: Typed,
     tol: Typed,
     time_limit: Typed,
-    report: Typed,
+    report: Sequence[str],
     jobs: Typed,
     memory_limit: Typed,
     scheduler: Typed,
@@ -497,7 +502,7 @@ def phase(
         ],
         success=parse.required(parse.above_0, "--success", success),
     )
-    figure, numbers = parse.path("--output", output), parse.path("--report", report)
+    figure, numbers = parse.path("--output", output), parse.paths("--report", report)
     with _reporting(progress, quiet, verbose) as callback:
         return run_phase(grid, figure, numbers, _resources(jobs, memory_limit, scheduler), callback)
 
@@ -543,9 +548,9 @@ def _mask_spec(
     """Refuses an option that would quietly do nothing."""
     level = parse.number(float, low=0, high=1)("--sensitivity", sensitivity)
     spec = MaskSpec(
-        mask=parse.mask("--mask", mask),
+        masks=parse.masks("--mask", mask),
         invert=parse.flag("--invert-mask", invert_mask),
-        key=parse.spelled(parse_key)("--key", key),
+        keys=parse.keys("--key", key),
         key_tolerance=parse.at_least_0("--key-tolerance", key_tolerance) or 0,
         boxes=parse.boxes("--box", box),
         transparent=parse.flag("--transparent", transparent),
@@ -560,23 +565,23 @@ def _mask_spec(
         within=parse.boxes("--within", within),
         sensitivity=USUAL_SENSITIVITY if level is None else level,
         track=parse.flag("--track", track),
-        ignore=parse.ignored("--ignore", ignore),
+        ignores=parse.ignored("--ignore", ignore),
         max_distance=parse.positive("--max-distance", max_distance),
     )
-    if spec.invert and spec.mask is None:
+    if spec.invert and not spec.masks:
         raise UsageError("--invert-mask flips the file of --mask. Give one, or leave it out.")
-    if spec.key_tolerance and spec.key is None:
+    if spec.key_tolerance and not spec.keys:
         raise UsageError("--key-tolerance widens the match of --key. Give one, or leave it out.")
     if level is not None and not spec.detect:
         raise UsageError("--sensitivity is that of --detect. Give one, or leave it out.")
-    if spec.within and not (spec.detect or spec.key is not None or spec.drop is not None):
+    if spec.within and not (spec.detect or spec.keys or spec.drop is not None):
         raise UsageError("--within limits --detect, --key and --drop. To fill a box, use --box.")
     if spec.drop is None and (spec.noisy or spec.unit not in (None, *UNITS)):
         option = "--noise" if spec.noise else "--outliers" if spec.noisy else f"--unit {spec.unit}"
         raise UsageError(f"{option} goes with --drop. Give that, or leave it out.")
     if spec.noisy and spec.detect:
         raise UsageError("--noise and --outliers are for clean data, so they exclude --detect.")
-    if spec.track and not (spec.boxes or spec.mask is not None):
+    if spec.track and not (spec.boxes or spec.masks):
         raise UsageError("--track follows what --box or --mask shows. Give one of them.")
     return spec
 

@@ -64,7 +64,11 @@ from tcinpaint.cli.options import PATH
     is_flag=True,
     help="Fill the folders within folders too; -o then mirrors the tree.",
 )
-@options.in_output("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
+@options.in_output(
+    "--skip-existing",
+    is_flag=True,
+    help="Pass over an input if all its outputs exist and came from it. A report keeps its rows.",
+)
 @options.resource_options
 @options.quiet
 @options.verbose

@@ -13,7 +13,6 @@ from tcinpaint.cli import completion
 from tcinpaint.cli.group import note_verbose
 from tcinpaint.cli.help import Option, Section
 from tcinpaint.detect.registry import DETECTORS
-from tcinpaint.errors import UsageError
 from tcinpaint.methods import registry
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -49,21 +48,16 @@ class _Suggested(click.Choice):
         return value
 
 
-def _once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
-    """Sources of a mask add up, so a user would not expect a second one to replace the first."""
-    if values[1:]:
-        raise UsageError(
-            f"{option.opts[0]} can be given once. Mark all in one mask, or fill in two passes."
-        )
-    return values[0] if values else None
+def _apart(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> Any:
+    """Each in a list of its own, since to `api` two bare numbers are one colour or one pair."""
+    return [[value] for value in values]
 
 
 mask_file = in_missing(
     "--mask",
     type=PATH,
     multiple=True,
-    callback=_once,
-    help="A picture, array, video or folder in which white or true is missing.",
+    help="A picture, array, video or folder in which white or true is missing. Repeatable.",
 )
 invert_mask = in_missing(
     "--invert-mask", is_flag=True, help="Black or false in --mask is missing instead."
@@ -110,8 +104,9 @@ mask_options = together(
         "--key",
         metavar="VALUE",
         multiple=True,
-        callback=_once,
-        help="Pixels of this value are missing: 255, 255,0,255, '#ff00ff', magenta, -9999.",
+        callback=_apart,
+        help="Pixels of this value are missing: 255, 255,0,255, '#ff00ff', magenta, -9999. "
+        "Repeatable.",
     ),
     in_missing(
         "--key-tolerance",
@@ -149,10 +144,11 @@ mask_options = together(
     ),
     in_missing(
         "--ignore",
+        multiple=True,
         type=PATH,
         help="A mask of entries that are neither known nor wanted, such as land on a sea map. "
         "`always` is the places that are missing at every time, and var:NAME, here and in --mask, "
-        "is a variable of the input.",
+        "is a variable of the input. Repeatable.",
     ),
     in_missing("--max-distance", metavar="N", help="Fill only within N steps of a known entry."),
 )
@@ -201,7 +197,9 @@ method_options = together(
     in_method(
         "--bounds",
         metavar="LOW:HIGH",
-        help="Keep the fill between these values; either may be left out.",
+        multiple=True,
+        callback=_apart,
+        help="Keep the fill between these values; either may be left out. Repeatable.",
     ),
     limit_options,
 )
@@ -250,7 +248,8 @@ report = in_scores(
     "--report",
     type=PATH,
     metavar="FILE",
-    help="Also write a report: .html, .json, .csv, .md or .tex.",
+    multiple=True,
+    help="Also write a report: .html, .json, .csv, .md or .tex. Repeatable.",
 )
 
 reading_options = together(

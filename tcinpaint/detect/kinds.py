@@ -42,14 +42,14 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
             from tcinpaint.detect.track import follow  # it loads Numba
 
             findings["tracked"] = follow(search, plan)
-            plan = replace(plan, file=None)
+            plan = replace(plan, files=())
     for kind, finding in findings.items():
         bounds = None if kind == "tracked" else within
         markers = [limited(finding.marks, bounds)] if finding.marks else []
         lifted = [finding.overlay.marker(source.layout)] if finding.overlay else []
         plan = replace(
             plan,
-            markers=(*plan.markers, *markers),
+            found=(*plan.found, *markers),
             overlay=finding.overlay or plan.overlay,
             detected=(
                 *plan.detected,

@@ -52,10 +52,10 @@ def _things(search: Search, plan: MaskPlan) -> list[_Target]:
         spans, shown = extent(box, search.source), np.zeros(search.size, bool)
         shown[slice(*spans[1]), slice(*spans[2])] = True
         things.append(_Target(f"--box {box}", *spans.get(0, (0, search.count)), shown))
-    if plan.file:
-        if plan.file.shape[0] > 1 or plan.file.kept is None:
+    for file in plan.files:
+        if file.shape[0] > 1 or file.kept is None:
             raise UsageError("--track takes a mask of one picture: the thing in the first frame.")
-        shown = np.broadcast_to(np.atleast_3d(plan.file.kept[0]).any(2), search.size)
+        shown = np.broadcast_to(np.atleast_3d(file.kept[0]).any(2), search.size)
         first, last = plan.spec.span or (0, search.count - 1)
         things += [_Target("--mask", first, last + 1, shown)] * bool(shown.any())
     return things

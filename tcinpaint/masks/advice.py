@@ -14,20 +14,21 @@ def advice(plan: MaskPlan, missing_fraction: float) -> str | None:
     if missing_fraction == 0:
         return _why_empty(plan)
     flip = "Leave out --invert-mask" if spec.invert else "Add --invert-mask"
-    if plan.file and missing_fraction == 1:
+    if plan.files and missing_fraction == 1:
         return f"White or true means missing. {flip} if the mask marks what is known."
-    if plan.file and plan.file.source.is_drawn and missing_fraction > 0.5 and not spec.drop:
+    drawn = any(file.source.is_drawn for file in plan.files)
+    if drawn and missing_fraction > 0.5 and not spec.drop:
         return f"The mask covers over half, and white means missing. {flip} if that is wrong."
     if missing_fraction < 1:
-        if spec.key is not None and not spec.key_tolerance and _codec_noise(plan.source):
+        if spec.keys and not spec.key_tolerance and _codec_noise(plan.source):
             return (
                 "Compression has shifted its colours, so an exact --key finds only some of "
                 f"them. Try --key-tolerance {_codec_noise(plan.source)} --dilate 1."
             )
         return None
-    if spec.key is not None:
+    if spec.keys:
         lower = "Lower --key-tolerance" if spec.key_tolerance else "Check the key"
-        return f"Everything matches --key {spec.key}. {lower}."
+        return f"Everything matches --key {' or '.join(map(str, spec.keys))}. {lower}."
     if spec.given:
         return "Mark less: a fill needs some known entries to work from."
     return "Every entry is NaN or infinite."
@@ -39,7 +40,7 @@ def _codec_noise(source: Source) -> int:
 
 
 def _why_no_match(plan: MaskPlan, key: Key) -> str:
-    source, unit = plan.source, sources.key_unit(plan.spec, plan.source)
+    source, unit = plan.source, sources.key_unit(key, plan.spec, plan.source)
     nearest = sources.nearest_to_key(key, unit, source)
     start = f"Nothing matches --key {key}"
     if source.layout.peak == 65535 and not key.named and 0 < max(key.values) <= 255:
@@ -60,9 +61,9 @@ def _why_empty(plan: MaskPlan) -> str | None:
     if spec.detect and not plan.explained:
         higher = " A higher --sensitivity marks more." * (spec.sensitivity < 1)
         return f"--detect found no {' or '.join(spec.detect)}.{higher}"
-    if spec.key is not None:
-        return _why_no_match(plan, spec.key)
-    if plan.file:
+    if spec.keys:
+        return " ".join(_why_no_match(plan, key) for key in spec.keys)
+    if plan.files:
         flip = "leave out" if spec.invert else "add"
         return f"The mask is blank. White or true means missing; {flip} --invert-mask to flip it."
     if spec.transparent:

@@ -13,7 +13,7 @@ from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import Marker, fixed_marker
 from tcinpaint.masks.spec import Inside
 from tcinpaint.masks.strokes import erased_rule, stroke_rule
-from tcinpaint.media import Input, SliceReader, Source, is_folder, open_media, partner
+from tcinpaint.media import InMemory, Input, SliceReader, Source, is_folder, open_media, partner
 
 _PARTNER_ENDINGS = ("_mask", "-mask", ".mask")
 _KEPT_ENTRIES = 1 << 26  # a mask up to this size is read once and kept
@@ -40,7 +40,20 @@ class MaskFile:
             )
 
 
-def open_mask(path: Input | Inside, data: Source, *, invert: bool, batch: bool) -> MaskFile:
+class Listed(InMemory):
+    """A list of arrays of one shape. It is one mask if it fits the data so, and else several."""
+
+
+def open_masks(given: Input | Inside, data: Source, *, invert: bool, batch: bool) -> list[MaskFile]:
+    try:
+        return [_open(given, data, invert, batch)]
+    except TcinpaintError:
+        if not isinstance(given, Listed):
+            raise
+        return [_open(InMemory(each, given.name), data, invert, batch) for each in given.array]
+
+
+def _open(path: Input | Inside, data: Source, invert: bool, batch: bool) -> MaskFile:
     if isinstance(path, Path) and is_folder(path) and (batch or data.layout.kind == "photo"):
         path = partner(path, data.path, "mask", _PARTNER_ENDINGS)
     var, path = (path.name, data.path) if isinstance(path, Inside) else (None, path)

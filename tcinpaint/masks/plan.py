@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Mask, compact
 from tcinpaint.masks import sources
 from tcinpaint.masks.boxes import box_marker, limited, within_marker
 from tcinpaint.masks.dilate import dilated
-from tcinpaint.masks.files import MaskFile, open_mask
+from tcinpaint.masks.files import MaskFile, open_masks
 from tcinpaint.masks.ignoring import Marked, never_seen, within_reach
 from tcinpaint.masks.noise import known_range, with_noise
 from tcinpaint.masks.overlay import Overlay
@@ -20,20 +21,22 @@ from tcinpaint.masks.spec import Box, MaskSpec, Percent
 from tcinpaint.media import Source
 from tcinpaint.media.arrays.packing import is_blank
 from tcinpaint.media.chunking import spans
+from tcinpaint.warning import warn
 
 
 @dataclass(frozen=True)
 class MaskPlan:
     spec: MaskSpec
     source: Source
-    file: MaskFile | None
+    files: tuple[MaskFile, ...]
     markers: tuple[sources.Marker, ...]
     # What a pass over the data found.
+    found: tuple[sources.Marker, ...] = ()
     overlay: Overlay | None = None  # a see-through mark, which is lifted rather than filled
     detected: tuple[dict[str, Any], ...] = ()  # as in a record
     explained: bool = False  # a warning has said what the pass left unmarked
     # What is neither known nor wanted.
-    ignore_file: MaskFile | None = None
+    ignore_files: tuple[MaskFile, ...] = ()
     ignorers: tuple[sources.Marker, ...] = ()
     spares_nodata: bool = False  # entries with the file's no-data value are, unless marked ...
     marks_nodata: bool = False  # ... by options that can only have meant them
@@ -45,7 +48,7 @@ class MaskPlan:
         if not self.overlay:
             return self
         marker = self.overlay.marker(self.source.layout)
-        return replace(self, markers=(*self.markers, marker), overlay=None)
+        return replace(self, found=(*self.found, marker), overlay=None)
 
     def pairs(self, planar: bool = False) -> Generator[tuple[Any, Mask], None, None]:
         """Each chunk of the data with what is missing in it, as a read-only view in the chunk's
@@ -63,7 +66,7 @@ class MaskPlan:
 
     @property
     def ignores(self) -> bool:
-        others = self.ignore_file or self.ignorers or self.spares_nodata
+        others = self.ignore_files or self.ignorers or self.spares_nodata
         return bool(others) or self.spec.max_distance is not None
 
     @property
@@ -82,7 +85,7 @@ class MaskPlan:
     def gaps(self) -> Generator[Mask, None, None]:
         """What `pairs` gives as missing. The data is decoded only if the mask depends on it."""
         layout = self.source.layout
-        if self.spec.key is None and not self._reads_values and not self.spec.transparent:
+        if not self.spec.keys and not self._reads_values and not self.spec.transparent:
             blank = np.broadcast_to(np.zeros((), layout.dtype), layout.shape)
             pairs = self._marked(blank[start:stop] for start, stop in spans(layout))
         else:
@@ -101,10 +104,9 @@ class MaskPlan:
     def _marked(self, chunks: Generator[Any, None, None]) -> Generator[Marked, None, None]:
         layout = self.source.layout
         with ExitStack() as stack:
-            marks, ignorers = list(self.markers), list(self.ignorers)
-            for file, markers in ((self.file, marks), (self.ignore_file, ignorers)):
-                if file:
-                    markers.append(stack.enter_context(file.marker()))
+            marks, ignorers = [*self.markers, *self.found], list(self.ignorers)
+            for files, markers in ((self.files, marks), (self.ignore_files, ignorers)):
+                markers += [stack.enter_context(file.marker()) for file in files]
             pairs = self._union(stack.enter_context(closing(chunks)), marks)
             if self.spec.dilate:
                 pairs = dilated(pairs, self.spec.dilate, layout.plane)
@@ -166,8 +168,8 @@ class MaskPlan:
         if not (
             self._reads_values
             or self.ignores
-            or (self.file and self.file.shape[-1] > 1)
-            or (spec.key is not None and spec.unit == "entry")
+            or any(file.shape[-1] > 1 for file in self.files)
+            or (spec.keys and spec.unit == "entry")
             or (spec.drop is not None and spec.unit not in ("pixel", "frame"))
         ):
             return True
@@ -179,40 +181,57 @@ def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPla
     """Check the mask options against the data. In a batch, a folder holds one mask per input."""
     marks = [] if spec.track else [box_marker(box, source) for box in spec.boxes]
     within = within_marker(spec.within, source)
-    if spec.key is not None:
-        unit = sources.key_unit(spec, source)
-        key = sources.key_marker(spec.key, spec.key_tolerance, unit, source)
-        marks.append(limited(key, within))
+    for key in spec.keys:
+        unit = sources.key_unit(key, spec, source)
+        marks.append(limited(sources.key_marker(key, spec.key_tolerance, unit, source), within))
     if spec.drop is not None:
         drop = sources.drop_marker(spec.drop, spec.seed, spec.unit or "entry", source)
         marks.append(limited(drop, within))
     if spec.transparent:
         marks.append(sources.transparent_marker(source))
-    file = open_mask(spec.mask, source, invert=spec.invert, batch=batch) if spec.mask else None
-    if file and file.kept is not None and spec.span and not spec.track:
-        frames = Box(0, 0, Percent(100), Percent(100), spec.span)
-        marks.append(limited(sources.fixed_marker(file.kept), within_marker((frames,), source)))
-        file = None
-    plan = _with_ignored(MaskPlan(spec, source, file, tuple(marks)), batch)
+    files = []
+    for given in spec.masks:
+        for file in open_masks(given, source, invert=spec.invert, batch=batch):
+            if file.kept is not None and spec.span and not spec.track:
+                frames = within_marker((Box(0, 0, Percent(100), Percent(100), spec.span),), source)
+                marks.append(limited(sources.fixed_marker(file.kept), frames))
+            else:
+                files.append(file)
+    plan = _with_ignored(MaskPlan(spec, source, tuple(files), tuple(marks)), batch)
     if spec.noisy:
         sound = plan_mask(spec.without_drop, source, batch=batch).marked()
         plan = replace(plan, noise_range=known_range(sound, source))
     return plan
 
 
+def real_damage(plan: MaskPlan, *, batch: bool = False) -> MaskPlan:
+    """All that a plan marks, finds, follows or lifts, apart from what --drop hides."""
+    spec = replace(plan.spec.without_drop, max_distance=None)
+    damage = plan_mask(spec, plan.source, batch=batch)
+    return replace(damage, files=() if spec.track else damage.files, found=plan.shown.found)
+
+
 def _with_ignored(plan: MaskPlan, batch: bool) -> MaskPlan:
     spec, source = plan.spec, plan.source
     bare = replace(plan, spec=replace(spec, max_distance=None))
     ignorers = [sources.fixed_marker(source.void())] if source.void else []
-    if spec.ignore == "always":
-        with closing(bare.gaps()) as gaps:
-            ignorers.append(sources.fixed_marker(never_seen(gaps, source.layout)))
-    elif spec.ignore is not None:
-        plan = replace(plan, ignore_file=open_mask(spec.ignore, source, invert=False, batch=batch))
+    files: list[MaskFile] = []
+    for given in spec.ignores:
+        if given == "always":
+            with closing(bare.gaps()) as gaps:
+                ignorers.append(sources.fixed_marker(never_seen(gaps, source.layout)))
+            continue
+        try:
+            files += open_masks(given, source, invert=False, batch=batch)
+        except TcinpaintError as error:
+            if given is spec.ignores[-1]:
+                raise
+            warn(f"--ignore {given} is left out: {error}")  # scripts may count on the last one
+    plan = replace(plan, ignore_files=tuple(files))
     if source.nodata is not None and spec.given:
         # A key that names the no-data value, or a mask of nothing else, asks for those entries.
         bare = replace(bare, spares_nodata=True, marks_nodata=True)
-        asked = spec.key is not None and spec.key.values == (source.nodata,)
+        asked = any(key.values == (source.nodata,) for key in spec.keys)
         with closing(bare.pairs()) as pairs:
             asked = asked or not any((gaps & ~bare.nodata_in(chunk)).any() for chunk, gaps in pairs)
         plan = replace(plan, spares_nodata=True, marks_nodata=asked and not spec.detect)

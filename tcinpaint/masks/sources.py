@@ -194,7 +194,7 @@ def in_runs(
     return slices
 
 
-def key_unit(spec: MaskSpec, source: Source) -> Unit:
-    one_value = spec.key is not None and len(set(spec.key.values)) == 1
+def key_unit(key: Key, spec: MaskSpec, source: Source) -> Unit:
+    one_value = len(set(key.values)) == 1
     usual = "entry" if source.layout.kind == "volume" and one_value else "pixel"
     return spec.unit if spec.unit in UNITS else usual

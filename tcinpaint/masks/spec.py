@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -84,9 +84,9 @@ class Inside:
 
 @dataclass(frozen=True)
 class MaskSpec:
-    mask: Input | Inside | None = None
+    masks: tuple[Input | Inside, ...] = ()
     invert: bool = False
-    key: Key | None = None
+    keys: tuple[Key, ...] = ()
     key_tolerance: float = 0
     drop: float | None = None
     seed: int = 0
@@ -98,12 +98,22 @@ class MaskSpec:
     detect: tuple[str, ...] = ()
     sensitivity: float = USUAL_SENSITIVITY
     track: bool = False
-    ignore: Input | Inside | Literal["always"] | None = None
+    ignores: tuple[Input | Inside | Literal["always"], ...] = ()
     max_distance: int | None = None
     span: tuple[int, int] | None = None  # the first and last frames in which a painted mask counts
     noise: float = 0  # a standard deviation, as a share of the peak
     outliers: float = 0  # a share of the known entries
     peak: float | None = None  # in place of the data's own, for the noise
+
+    def __repr__(self) -> str:
+        """Resume states hold this text, in which a lone mask, key or ignore stands bare."""
+        values = {}
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if name in ("masks", "keys", "ignores"):
+                name, value = name[:-1], value if value[1:] else next(iter(value), None)
+            values[name] = value
+        return f"MaskSpec({', '.join(f'{name}={value!r}' for name, value in values.items())})"
 
     @property
     def noisy(self) -> bool:
@@ -118,6 +128,5 @@ class MaskSpec:
     @property
     def given(self) -> bool:
         """Whether any option marks something; without one, only NaN is missing."""
-        optional = (self.mask, self.key, self.drop)
-        others = self.boxes or self.transparent or self.detect
-        return any(value is not None for value in optional) or bool(others)
+        others = self.masks or self.keys or self.boxes or self.transparent or self.detect
+        return self.drop is not None or bool(others)

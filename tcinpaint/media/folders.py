@@ -33,22 +33,23 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
 
 def list_media(folder: Path) -> list[Path]:
     """Hidden files and notes are left out. A damaged picture stays in, so that it is reported."""
-
-    def is_media(path: Path) -> bool:
-        if path.name.startswith(".") or not path.is_file():
-            return is_store(path) and not path.name.startswith(".")
-        if suffix_of(path) in READABLE_SUFFIXES:
-            return True
-        found = sniff(path)  # any zip or gzip file would pass for an array
-        return found is not None and (found.family != "array" or found.name == "DICOM")
-
-    def is_aside(path: Path) -> bool:
-        named = BY_SUFFIX.get(suffix_of(path))
-        return path.name == "DICOMDIR" or (named is not None and named.name in _ASIDE)
-
     with reading(folder):
         paths = in_natural_order(filter(is_media, folder.iterdir()))
     return [path for path in paths if not is_aside(path)] or paths
+
+
+def is_media(path: Path) -> bool:
+    if path.name.startswith(".") or not path.is_file():
+        return is_store(path) and not path.name.startswith(".")
+    if suffix_of(path) in READABLE_SUFFIXES:
+        return True
+    found = sniff(path)  # any zip or gzip file would pass for an array
+    return found is not None and (found.family != "array" or found.name == "DICOM")
+
+
+def is_aside(path: Path) -> bool:
+    named = BY_SUFFIX.get(suffix_of(path))
+    return path.name == "DICOMDIR" or (named is not None and named.name in _ASIDE)
 
 
 def partner(folder: Path, data: Path, role: str, endings: Sequence[str] = ()) -> Path:

@@ -83,26 +83,21 @@ def _promote(frame: Array, layout: Layout, clip: Layout) -> Array:
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
-    """Frames that came as files keep their names, formats and metadata; others are numbered
-    after their clip, so that several clips can share a folder."""
+    """Frames that came as files keep their formats and metadata."""
     layout = as_pictures(source)
     if layout.kind != "video" and not isinstance(source.details, Details):
         raise UsageError(
             f"{path} has no suffix, and only a clip can be written as a folder of frames. "
             "Add one, such as .png or .npy."
         )
+    names = file_names(source, encoding)
     if isinstance(source.details, Details):
         pictures = source.details.pictures
-        names = [_name(picture, encoding) for picture in pictures]
-        if len(set(names)) < len(names):
-            names = [f"{index:06}-{name}" for index, name in enumerate(names)]
         if path.resolve() in {picture.path.parent.resolve() for picture in pictures}:
             raise UsageError(f"{path} holds the input frames. Write to another folder.")
     else:
         still = replace(layout, kind="photo", shape=layout.shape[1:])
         pictures = [Source(path, still, lambda: iter(()), metadata=source.metadata)] * len(source)
-        suffix = ".png" if layout.dtype in (np.uint8, np.uint16) else ".tif"
-        names = [f"{source.path.stem}-{index:06}{suffix}" for index in range(len(source))]
 
     def frame_writer(index: int) -> Writer:
         file = path / names[index]
@@ -122,6 +117,18 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     if path.is_dir() and (others := {p.name for p in list_media(path)} - set(names)):
         warn(f"it holds other media, such as {min(others)}, which stay among the frames.")
     return Writer(write, keeps)
+
+
+def file_names(source: Source, encoding: Encoding) -> list[str]:
+    """Frames that came as files keep their names. Others are numbered after their clip, so that
+    several clips can share a folder."""
+    if not isinstance(source.details, Details):
+        suffix = ".png" if as_pictures(source).dtype in (np.uint8, np.uint16) else ".tif"
+        return [f"{source.path.stem}-{index:06}{suffix}" for index in range(len(source))]
+    names = [_name(picture, encoding) for picture in source.details.pictures]
+    if len(set(names)) < len(names):
+        return [f"{index:06}-{name}" for index, name in enumerate(names)]
+    return names
 
 
 def _name(picture: Source, encoding: Encoding) -> str:

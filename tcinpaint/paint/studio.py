@@ -115,7 +115,7 @@ class Studio:
         """The mask is written first, and the fill made from that file, as the command would."""
         output, mask = self._names(folder, number)
         spec = MaskSpec(
-            media.InMemory(order.painted, "the painted mask"), track=order.track, span=order.span
+            (media.InMemory(order.painted, "the painted mask"),), track=order.track, span=order.span
         )
         self.progress = 0.0
         with gathered(quiet=True) as warnings:

@@ -9,7 +9,7 @@ from tcinpaint.reports.record import Record
 from tcinpaint.reports.text import cell
 from tcinpaint.reports.writing import Table
 
-_COLUMNS = {
+COLUMNS = {
     "input": "input",
     "method": "method",
     "missing": "missing",
@@ -39,7 +39,7 @@ class JobsReport:
 
     def table(self) -> Table:
         asked = {name: name.upper() for record in self.records for name in record.metrics}
-        columns = _COLUMNS | asked
+        columns = COLUMNS | asked
         rows = [[cell(name, getattr(run, name, None)) for name in columns] for run in self.records]
         return list(columns.values()), rows
 

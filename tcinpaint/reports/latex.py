@@ -26,6 +26,12 @@ def escaped(text: str) -> str:
     return "".join(map(spelt, text)).replace("--", "-{}-")
 
 
+def unescaped(text: str) -> str:
+    """The reverse of `escaped`, but for what that spells as U+XXXX or as two apostrophes."""
+    meant = {spelt: plain for plain, spelt in _SPELT.items() if plain != '"'} | {"-{}": "-"}
+    return re.sub("|".join(map(re.escape, meant)), lambda found: meant[found[0]], text)
+
+
 def tabular(
     header: Sequence[str],
     rows: Sequence[Sequence[str]],

@@ -79,6 +79,8 @@ class Record:
     pictures: dict[str, Any] | None = field(
         default=None, kw_only=True, repr=False, compare=False, metadata=_PRIVATE
     )
+    # Its part of an earlier HTML report, for a rerun's.
+    section: str | None = field(default=None, kw_only=True, repr=False, metadata=_PRIVATE)
     history: tuple[float, ...] = field(default=(), repr=False, metadata=_PRIVATE)
     exhibit: Illustrations | None = field(default=None, repr=False, metadata=_PRIVATE)
     filled: Any = field(default=None, repr=False, compare=False, metadata=_PRIVATE)

@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from importlib import import_module
 from itertools import islice, product
@@ -24,14 +24,15 @@ from tcinpaint.pipeline.job.batch import Resources
 from tcinpaint.pipeline.job.inputs import open_input, open_mask
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request import naming
-from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.request.jobs import Job, claim_reports
 from tcinpaint.pipeline.request.parse import RESULTS
+from tcinpaint.pipeline.request.passed_over import warn_passed_over
 from tcinpaint.reports import plots, side_by_side
 from tcinpaint.reports.bench import BenchReport, Cell
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scorer
 from tcinpaint.reports.text import percent
-from tcinpaint.reports.writing import check_report, write_report
+from tcinpaint.reports.writing import write_report
 from tcinpaint.warning import gathered
 
 DEFAULT_DROP = 0.5
@@ -62,7 +63,7 @@ class BenchGrid:
 
 @dataclass(frozen=True)
 class BenchFiles:
-    report: Path | None
+    reports: Sequence[Path]
     plot: Path | None
     curves: Path | None
     compare: Path | None
@@ -77,15 +78,21 @@ def run_bench(
     callback: ProgressCallback,
 ) -> list[Cell]:
     """Plan every cell, run them, and write the files. `template` has what all jobs share."""
-    outputs = [path for path in astuple(replace(files, save=None)) if path]
+    figures = [path for path in (files.plot, files.curves, files.compare) if path]
+    outputs = [*files.reports[-1:], *figures]
     # On a cluster the memory is the workers', and the runs go side by side.
     template = replace(
         template, keep_pictures=bool(files.compare), measured=not resources.scheduler
     )
-    planned = _plan(grid, template, outputs, files.save)
-    if files.report:
-        check_report(files.report)
-    for path in filter(None, [files.plot, files.curves, files.compare]):
+    names, others = naming.files_among(grid.inputs), [template.scoring.truth, *grid.masks]
+    paths = naming.expand(names, others)
+    planned = _plan(grid, template, paths, len(names) > 1 or is_folder(names[0]))
+    naming.Protected([*names, *others]).check(files.save)  # or the cases would become inputs
+    protected = naming.Protected([*paths, *others])
+    protected.claim(*figures, files.save)
+    files = replace(files, reports=claim_reports(files.reports, protected))
+    warn_passed_over(names, [*paths, *others, *files.reports, *figures, files.save], False)
+    for path in figures:
         plots.check_plot(path)
     _prepare_measuring(template, bool(files.save))
     if files.save:
@@ -173,8 +180,8 @@ def _folder_names(labels: Sequence[str]) -> dict[str, str]:
 
 
 def _write(results: BenchReport, files: BenchFiles) -> None:
-    if files.report:
-        write_report(files.report, results)
+    for report in files.reports:
+        write_report(report, results)
     if files.plot:
         plots.write_plot(files.plot, results.points())
     if files.curves:
@@ -249,21 +256,17 @@ def _damages(grid: BenchGrid, base: MaskSpec) -> list[tuple[str, list[MaskSpec]]
         )
         for drop in grid.drops
     ]
-    return [*drawn, *((str(mask), [replace(base.without_drop, mask=mask)]) for mask in grid.masks)]
+    return [
+        *drawn,
+        *((str(mask), [replace(base.without_drop, masks=(mask,))]) for mask in grid.masks),
+    ]
 
 
-def _plan(
-    grid: BenchGrid, template: Job, outputs: Sequence[Path], save: Path | None
-) -> list[Planned]:
-    names, forms = naming.files_among(grid.inputs), grid.forms or (None,)
+def _plan(grid: BenchGrid, template: Job, paths: Sequence[Path], batch: bool) -> list[Planned]:
+    forms = grid.forms or (None,)
     damage = _damages(grid, template.mask)
     methods = variants(grid.methods, grid.parameters, grid.sweeps, template.method)
     scoring = template.scoring
-    others = [scoring.truth, *(specs[0].mask for _, specs in damage)]
-    paths = naming.expand(names, others)
-    naming.Protected([*paths, *others]).check(*outputs)
-    naming.Protected([*names, *others]).check(save)  # or the cases would become inputs
-    batch = len(names) > 1 or is_folder(names[0])
     cells = []
     for path, (name, specs), (method, swept), form in product(paths, damage, methods, forms):
         if results := _results_folder(method):
@@ -271,7 +274,7 @@ def _plan(
                 continue
             form = None
         # With no truth given the input is clean, whatever hides its entries.
-        scores = replace(scoring, truth=scoring.truth or (path if specs[0].mask else None))
+        scores = replace(scoring, truth=scoring.truth or (path if specs[0].masks else None))
         job = replace(
             template,
             input=path,

@@ -70,7 +70,7 @@ class FinishedRuns:
 
 def _digest(job: Job) -> str:
     own = Path(job.method.name.rpartition(":")[0] or job.method.name)
-    named = files_among([job.input, job.mask.mask, job.scoring.truth, own])
+    named = files_among([job.input, *job.mask.masks, job.scoring.truth, own])
     files = [file for name in named for file in (name, *sorted(name.rglob("*"))) if file.is_file()]
     stamps = [(file.resolve(), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     return hashlib.sha256(repr((__version__, SOLVERS, job, stamps)).encode()).hexdigest()[:32]

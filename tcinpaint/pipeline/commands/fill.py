@@ -10,9 +10,8 @@ from tcinpaint.pipeline.job.batch import Resources, run_jobs
 from tcinpaint.pipeline.job.inputs import open_input
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import Inputs, Job, Outputs, fill_jobs
-from tcinpaint.reports.jobs import JobsReport
+from tcinpaint.reports.earlier import Rows
 from tcinpaint.reports.record import Record
-from tcinpaint.reports.writing import write_report
 from tcinpaint.warning import gathered
 
 
@@ -29,19 +28,18 @@ def fill_all(
     if outputs.output == "-":
         raise UsageError("the result can't go to standard output. Give -o a file or a folder.")
     records = []
-    with (
-        fill_jobs(template, inputs, outputs) as jobs,
-        closing(run_jobs(_with_set_mark(jobs, resources), resources, callback)) as results,
-    ):
+    with fill_jobs(template, inputs, outputs) as (jobs, reports):
         batch = jobs[0].in_batch
-        for record in results:
-            if record.error and not batch:
-                kind = UsageError if isinstance(record.cause, UsageError) else TcinpaintError
-                raise kind(record.error) from record.cause
-            records.append(record)
-            callback.finish(record)
-    if outputs.report and (batch or records[0].status != "skipped"):
-        write_report(outputs.report, JobsReport(records, callback.command, batch))
+        rows = Rows(reports, batch=batch, rerun=template.skip_existing)
+        jobs = [replace(job, rows=rows) for job in _with_set_mark(jobs, resources)]
+        with closing(run_jobs(jobs, resources, callback)) as results:
+            for record in results:
+                if record.error and not batch:
+                    kind = UsageError if isinstance(record.cause, UsageError) else TcinpaintError
+                    raise kind(record.error) from record.cause
+                records.append(record)
+                callback.finish(record)
+        rows.write(records, callback.command)
     return records if batch else records[0]
 
 

@@ -42,10 +42,11 @@ def run_mask(
     if not (output or files.preview or files.damaged or callback.wants_arrays):
         raise UsageError("nothing to write. Give -o MASK, --preview FILE or --damaged FILE.")
     with gathered() as opening:
-        source, paths = open_one(inputs, reading, limit, spec.mask)
+        source, paths = open_one(inputs, reading, limit, [*spec.masks, *spec.ignores])
     with gathered(source.path) as warnings:
         with unless_refused():
-            Protected([*paths, spec.mask]).check(output, files.preview, files.damaged)
+            protected = Protected([*paths, *spec.masks, *spec.ignores])
+            protected.claim(output, files.preview, files.damaged)
             plan, layout = open_mask(spec, source).shown, source.layout
             exports = [masks.prepare_mask(plan, output)] if output else []
             if files.preview:

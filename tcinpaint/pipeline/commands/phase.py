@@ -16,10 +16,11 @@ from tcinpaint.pipeline.commands.bench_resume import FinishedRuns
 from tcinpaint.pipeline.job.batch import Resources
 from tcinpaint.pipeline.job.inputs import Reading
 from tcinpaint.pipeline.progress import ProgressCallback
-from tcinpaint.pipeline.request.jobs import Job
+from tcinpaint.pipeline.request.jobs import Job, claim_reports
+from tcinpaint.pipeline.request.naming import Protected
 from tcinpaint.reports import plots
 from tcinpaint.reports.phase import STOPPED, PhaseCell, PhaseReport
-from tcinpaint.reports.writing import check_report, write_report
+from tcinpaint.reports.writing import write_report
 from tcinpaint.warning import warn
 
 
@@ -37,14 +38,15 @@ class PhaseGrid:
 def run_phase(
     grid: PhaseGrid,
     figure: Path | None,
-    report: Path | None,
+    reports: Sequence[Path],
     resources: Resources,
     callback: ProgressCallback,
 ) -> PhaseReport:
     if figure:
         plots.check_plot(figure)
-    if report:
-        check_report(report)
+    protected = Protected([])
+    protected.claim(figure)
+    reports = claim_reports(reports, protected)
     tensors, cells = (
         _planted(grid, resources.memory),
         list(product(grid.methods, grid.ranks, grid.known)),
@@ -59,7 +61,7 @@ def run_phase(
         )
         for (method, rank, known), seed in product(cells, grid.seeds)
     ]
-    store = FinishedRuns((figure or report or Path()).parent, jobs)
+    store = FinishedRuns((figure or next(reversed(reports), Path())).parent, jobs)
     with closing(store.records(resources, callback)) as records:
         trials = [
             PhaseCell(method.key, rank, known, tuple(islice(records, len(grid.seeds))))
@@ -71,7 +73,7 @@ def run_phase(
             "may be recovered with a higher --max-iter or --time-limit."
         )
     results = PhaseReport(grid.model, grid.shape, grid.success, trials, callback.command)
-    if report:
+    for report in reports:
         write_report(report, results)
     if figure:
         results.write_figure(figure)

@@ -1,6 +1,7 @@
 """The job of `score`: one file against another."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,12 +13,13 @@ from tcinpaint.errors import UsageError
 from tcinpaint.masks import MaskSpec, plan_mask
 from tcinpaint.pipeline.job.inputs import Reading, open_input
 from tcinpaint.pipeline.progress import ProgressCallback
+from tcinpaint.pipeline.request.jobs import claim_reports
 from tcinpaint.pipeline.request.naming import Protected
 from tcinpaint.pipeline.scoring.truth import Scoring, find_peak, open_truth
 from tcinpaint.reports.jobs import JobsReport
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scorer
-from tcinpaint.reports.writing import check_report, write_report
+from tcinpaint.reports.writing import write_report
 from tcinpaint.warning import gathered
 
 
@@ -26,19 +28,17 @@ def run_score(
     mask: MaskSpec,
     scoring: Scoring,
     reading: Reading,
-    report: Path | None,
+    reports: Sequence[Path],
     limit: int,
     callback: ProgressCallback,
 ) -> Record:
     if scoring.truth is None:
         raise UsageError("a score needs a truth.")
-    if report:
-        Protected([result, scoring.truth, mask.mask]).check(report)
-        check_report(report)
+    reports = claim_reports(reports, Protected([result, scoring.truth, *mask.masks]))
     with gathered(result) as warnings:
         record = _score(result, scoring.truth, mask, reading, scoring, limit)
     record = replace(record, warnings=tuple(warnings))
-    if report:
+    for report in reports:
         write_report(report, JobsReport([record], callback.command))
     return record
 

@@ -67,6 +67,8 @@ def _attempt(job: Job, share: Share, callback: ProgressCallback) -> Record:
             as_published=job.method.as_published,
             metrics=dict.fromkeys(job.scoring.metric),
         )
+    if job.rows and record.status not in ("skipped", "failed"):
+        job.rows.end(record)
     callback.advance(job, 1.0)
     return record
 

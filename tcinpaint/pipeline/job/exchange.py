@@ -41,7 +41,7 @@ def case_name(plan: MaskPlan) -> str:
         gaps.update(missing.tobytes())
     words = [stem_of(plan.source.path)[:_STEM_LETTERS]]
     if spec.drop is None:
-        words.append(stem_of(Path(str(spec.mask)))[:_STEM_LETTERS])
+        words.append(stem_of(Path(str(spec.masks[0])))[:_STEM_LETTERS])
     else:
         shares = {"drop": spec.drop, "noise": spec.noise, "outliers": spec.outliers}
         words += [f"{name}{100 * x:g}".replace(".", "p") for name, x in shares.items() if x]

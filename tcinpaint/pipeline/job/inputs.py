@@ -42,13 +42,13 @@ def open_input(
 
 
 def open_one(
-    inputs: Sequence[media.Input], reading: Reading, limit: int, besides: object = None
+    inputs: Sequence[media.Input], reading: Reading, limit: int, besides: Sequence[object] = ()
 ) -> tuple[media.Source, list[Path]]:
     """One medium, and the files that it is made of. Several files, or a folder, are a clip."""
     names = files_among(inputs)
     if not names:
         return open_input(inputs[0], reading, limit), []
-    paths = expand(names, [besides])
+    paths = expand(names, besides)
     is_clip = len(names) > 1 or media.is_folder(names[0])
     return open_input(paths[0], reading, limit, paths if is_clip else ()), [*names, *paths]
 
@@ -67,7 +67,8 @@ def open_mask(
         from tcinpaint.detect.kinds import with_findings  # it loads OpenCV
 
         return with_findings(plan, jobs, set_mark)
-    if not spec.given and not (source.nodata is not None or _has_nan(plan)):
+    may_be_whole = batch and not source.is_drawn  # one table or array of many may have no gaps
+    if not (spec.given or may_be_whole or source.nodata is not None or _has_nan(plan)):
         kinds = "|".join(suitable_damage(source))
         raise UsageError(
             f"{source.path}: nothing says what is missing. To have it found, give --detect "

@@ -56,7 +56,7 @@ class Passes:
         """The pass that fills. Its tiles are kept beside `output` until the block ends well."""
         job, store = self._job, None
         if output and not self.plan.whole:
-            files = files_among([*(job.frames or [job.input]), job.mask.mask, job.mask.ignore])
+            files = files_among([*(job.frames or [job.input]), *job.mask.masks, *job.mask.ignores])
             stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
             store = Store(output, (stamps, job.mask, self._method, self.plan.split))
         yield self._stream(0.0, self._main_share, store)

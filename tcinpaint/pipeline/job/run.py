@@ -1,5 +1,6 @@
 """One medium from file to file. All that can be checked is checked before anything is solved."""
 
+import shutil
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,9 +14,11 @@ import numpy as np
 from tcinpaint import masks, media
 from tcinpaint.layout import Array
 from tcinpaint.media.chunking import gather
+from tcinpaint.media.formats import output_format
 from tcinpaint.methods import complete
-from tcinpaint.pipeline.job import exchange, peak_memory, skipping
+from tcinpaint.pipeline.job import exchange, peak_memory
 from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
+from tcinpaint.pipeline.job.outputs import JobOutputs
 from tcinpaint.pipeline.job.passes import Passes, Share
 from tcinpaint.pipeline.job.postprocess import postprocess
 from tcinpaint.pipeline.job.trial_box import read_part
@@ -70,9 +73,9 @@ def _imported(job: Job, folder: Path, share: Share) -> Record:
 def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
     with unless_refused():
         source = open_input(job.input, job.reading, share.budget.limit, job.frames)
-        path = _output_path(job, source)
-        if path and job.skip_existing and skipping.is_written(path):
-            warn(skipping.doubt(source, path))
+        outputs = JobOutputs(job, source)
+        job, path = outputs.job, outputs.path
+        if outputs.done:
             return Record(str(job.input), str(path), method=job.method.name, status="skipped")
         layout = source.layout
         solver = complete.check(layout.fill_shape, layout.kind, **job.method.keywords("reshape"))
@@ -88,8 +91,11 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
         resident += output.writer.resident_bytes if output else 0
         passes = Passes(job, delegate, layout, resident, share, callback)
     with share.budget.reserve(passes.load.need):
+        if job.rows:
+            job.rows.begin(str(job.input))
         reader = MaskedReader(mask)
         tally, filled, peak = _fill(job, reader, passes, evaluation, output)
+        outputs.note_result()
         if job.save_fill and filled is not None:
             exchange.write_fill(job.save_fill, filled, layout)
             path, filled = job.save_fill, None
@@ -98,19 +104,12 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
             save_mask()
         if uncertainty:
             uncertainty.write(passes)
+        outputs.note_extras()
         scores = evaluation.scorer.scores() if evaluation.scorer else None
         if job.scoring.holdout and reader.missing:
             scores = estimate(mask, passes, job.scoring.holdout, job.scoring)
         record = _record(job, reader, tally, delegate, evaluation, scores)
     return replace(record, output=str(path) if path else None, filled=filled, peak_memory=peak)
-
-
-def _output_path(job: Job, source: media.Source) -> Path | None:
-    if not job.output:
-        return None
-    path = job.output.resolve(source)
-    job.output.protected.check(path, job.save_mask, job.compare, job.uncertainty)
-    return path
 
 
 def _prepare_output(
@@ -121,7 +120,23 @@ def _prepare_output(
     output = media.prepare_output(path, mask.source, encoding)
     if evaluation.truth:
         output.align(evaluation.truth.source)
+    if job.in_batch and not solver.denoises and _passes_through(mask, path):
+        copying = replace(output.writer, write=lambda to, _: _copy(mask.source.path, to))
+        return replace(output, writer=copying)
     return output
+
+
+def _passes_through(mask: masks.MaskPlan, path: Path) -> bool:
+    """Whether it is a table or an array without gaps, whose result is then the very same file."""
+    source = mask.source
+    if mask.spec.given or source.is_drawn or output_format(path).name != source.format:
+        return False
+    with closing(mask.gaps()) as gaps:
+        return source.path.is_file() and not any(missing.any() for missing in gaps)
+
+
+def _copy(path: Path, to: Path) -> None:
+    shutil.copyfile(path, to)
 
 
 def _fill(

@@ -2,23 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tcinpaint.errors import UsageError
+from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.masks.spec import MaskSpec
 from tcinpaint.media import Encoding, Input, is_folder, is_series
 from tcinpaint.media.atomic import check_writable
+from tcinpaint.media.folders import is_media
 from tcinpaint.methods.call import Method
 from tcinpaint.pipeline.job.inputs import Reading
 from tcinpaint.pipeline.request import naming
+from tcinpaint.pipeline.request.passed_over import warn_passed_over
 from tcinpaint.pipeline.scoring.truth import Scoring
 from tcinpaint.reports.writing import check_report, is_page
 from tcinpaint.warning import warn
 
 if TYPE_CHECKING:
     from tcinpaint.detect.photo_set import SetMark
+    from tcinpaint.reports.earlier import Rows
 
 _MOST_ILLUSTRATED = 24  # jobs in an HTML report
 
@@ -48,6 +51,13 @@ class Job:
     measured: bool = False  # it runs alone, and its record has its peak memory
     save_fill: Path | None = None  # as `bench --save` writes it
     results: Path | None = None  # a folder of fills made elsewhere, to score in place of a solve
+    rows: "Rows | None" = field(default=None, repr=False)  # of the reports that it has a row in
+
+    @property
+    def extras(self) -> dict[str, Path]:
+        """The files that it writes besides its result, by the names of their fields."""
+        names = ("save_mask", "compare", "uncertainty")
+        return {name: path for name in names if (path := getattr(self, name))}
 
 
 @dataclass(frozen=True)
@@ -65,15 +75,20 @@ class Outputs:
     save_mask: str | None = None
     compare: str | None = None
     uncertainty: str | None = None
-    report: Path | None = None
+    reports: tuple[Path, ...] = ()
 
 
 @contextmanager
-def fill_jobs(template: Job, inputs: Inputs, outputs: Outputs) -> Iterator[list[Job]]:
-    """The jobs, with their folders made. A new folder that stays empty is removed again."""
+def fill_jobs(
+    template: Job, inputs: Inputs, outputs: Outputs
+) -> Iterator[tuple[list[Job], list[Path]]]:
+    """The jobs and the reports, with their folders made. A new one that stays empty is removed."""
     names, sequence, recursive = naming.files_among(inputs.named), inputs.sequence, inputs.recursive
-    others = naming.files_among([template.mask.mask, template.mask.ignore, template.scoring.truth])
-    targets = [Path(name) for name in astuple(outputs) if name]
+    others = naming.files_among(
+        [*template.mask.masks, *template.mask.ignores, template.scoring.truth]
+    )
+    sides = (outputs.save_mask, outputs.compare, outputs.uncertainty)
+    targets = [Path(name) for name in (outputs.output, *sides, *outputs.reports) if name]
     if recursive and sequence:
         raise UsageError("--sequence makes one clip of one folder, so it excludes --recursive.")
     trees = naming.with_subfolders(names, [*others, *targets]) if recursive else {}
@@ -87,8 +102,8 @@ def fill_jobs(template: Job, inputs: Inputs, outputs: Outputs) -> Iterator[list[
     frame_folders = {path.parent for path in paths if sequence}
     protected = naming.Protected([*paths, *others, *inside, *frame_folders])
     if batch:
-        for line in naming.passed_over(names, [*paths, *others, *inside, *targets], recursive):
-            warn(line)
+        used = [*paths, *others, *filter(is_media, inside), *targets]
+        warn_passed_over(naming.files_among(inputs.named), used, recursive)
         jobs: list[Job] = []
         folders: list[Path] = []
         members: dict[Path, list[Path]] = {}
@@ -104,19 +119,46 @@ def fill_jobs(template: Job, inputs: Inputs, outputs: Outputs) -> Iterator[list[
         if paths or outputs.output:
             name = first if isinstance(first, Path) else Path("array")
             place = naming.destination(name, outputs.output, protected)
-        sides = (outputs.save_mask, outputs.compare, outputs.uncertainty)
         save_mask, compare, errors = (Path(name) if name else None for name in sides)
         frames = tuple(paths) if sequence else ()
         job = replace(template, input=first, frames=frames, output=place, keep_filled=not place)
         jobs = [replace(job, save_mask=save_mask, compare=compare, uncertainty=errors)]
         folders = [place.path] if place and place.frames else []
+    _reserve(jobs, protected)
     with _made(folders):
-        if outputs.report:
-            protected.check(outputs.report)
-            check_report(outputs.report)
-            if is_page(outputs.report):
-                jobs = _illustrated(jobs)
-        yield jobs
+        reports = claim_reports(outputs.reports, protected)
+        yield _illustrated(jobs) if any(map(is_page, reports)) else jobs, reports
+
+
+def _reserve(jobs: Sequence[Job], protected: naming.Protected) -> None:
+    """Check all names against each other. A job checks again once its result's format is known."""
+    for job in jobs:
+        if place := job.output:
+            if place.stem is None:
+                protected.reserve(place.path, (job.input, "output"))
+            elif place.suffix is not None:
+                protected.reserve(place.path / (place.stem + place.suffix), (job.input, "output"))
+        for role, path in job.extras.items():
+            protected.reserve(path, (job.input, role))
+        if not job.output:
+            protected.check(*job.extras.values())
+
+
+def claim_reports(reports: Sequence[Path], protected: naming.Protected) -> list[Path]:
+    """Those that can be written. The last must be: scripts may count on it to replace the rest."""
+    usable: list[Path] = []
+    for path in reversed(reports):
+        try:
+            protected.check(path)
+            check_report(path)
+            protected.claim(path)
+        except TcinpaintError as error:
+            if not usable:
+                raise
+            warn(f"{error} This report is left out.")
+        else:
+            usable.insert(0, path)
+    return usable
 
 
 def _batch(

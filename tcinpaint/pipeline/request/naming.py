@@ -1,8 +1,12 @@
 """Which files a command reads, and where each result goes."""
 
 import os
+import tempfile
+import threading
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -12,7 +16,10 @@ from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.media.formats import BY_SUFFIX, is_store, stem_of, suffix_of
 
 _MARK = ".filled"
-_NAMED = 8  # files in a warning
+
+
+def is_result(path: Path) -> bool:
+    return _MARK in path.suffixes
 
 
 def files_among(inputs: Iterable[object]) -> list[Path]:
@@ -20,25 +27,59 @@ def files_among(inputs: Iterable[object]) -> list[Path]:
 
 
 class Protected:
-    """The files and folders that a command reads, under whatever name or link."""
+    """The files and folders that a command reads, and the names that its outputs have claimed,
+    under whatever spelling or link."""
 
     def __init__(self, paths: Iterable[object]) -> None:
         self._identities = {_identity(path) for path in files_among(paths)} - {None}
+        self._claims: dict[str, dict[str, object]] = {}  # folded name: real name: its owner
+        self._lock = threading.Lock()
 
     def __contains__(self, path: Path) -> bool:
         return _identity(path) in self._identities
 
     def check(self, *outputs: Path | None) -> None:
-        """Refuse outputs that are inputs, or that are each other."""
-        seen = set()
+        """Refuse outputs that are inputs."""
         for path in filter(None, outputs):
             if path in self or any(p in self and is_store(p) for p in path.absolute().parents):
                 raise UsageError(
                     f"{path} is an input, and is never written to. Choose another name."
                 )
-            if (real := os.path.realpath(path)) in seen:
+
+    def claim(self, *outputs: Path | None, owner: object = None) -> None:
+        """Refuse outputs that are inputs, or each other, or an earlier claim of another owner."""
+        self.check(*outputs)
+        for path in filter(None, outputs):
+            self.reserve(path, owner or object())
+
+    def reserve(self, path: Path, owner: object) -> None:
+        real = Path(os.path.realpath(path))
+        # A store is replaced whole, with whatever else was put into it.
+        store = next((p for p in real.parents if suffix_of(p) == ".zarr"), None)
+        with self._lock:
+            owners = self._claims.setdefault(_folded(real), {})
+            rivals = [name for name, other in owners.items() if other != owner]
+            if str(real) in rivals or (rivals and _ignores_case(real)):
                 raise UsageError(f"{path} is named for two outputs. Give each its own name.")
-            seen.add(real)
+            inner = self._claims.setdefault(_folded(store or real) + os.sep, {})
+            nested = self._claims.get(_folded(store)) if store else inner
+            if nested:
+                raise UsageError(f"{store or path} is an output, so it can't hold another one.")
+            if store:
+                inner[str(real)] = owner
+            owners[str(real)] = owner
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def _ignores_case(path: Path) -> bool:
+    """Whether the disk takes A and a for one name. If it can't be tried, it may."""
+    folder = next(parent for parent in path.parents if parent.is_dir())
+    with suppress(OSError), tempfile.NamedTemporaryFile(prefix=".tcinpaint-", dir=folder) as trial:
+        return (folder / Path(trial.name).name.upper()).exists()
+    return True
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
@@ -81,13 +122,13 @@ def expand(names: Sequence[Path], besides: Sequence[object] = ()) -> list[Path]:
         if not media.is_folder(name):
             paths.append(name)
             continue
-        found = [p for p in media.list_media(name) if _MARK not in p.suffixes and p not in others]
+        found = [p for p in media.list_media(name) if not is_result(p) and p not in others]
         if name in others:  # the masks lie among the pictures
             found = [path for path in found if not path.stem.endswith("_mask")]
         if not found:
             raise TcinpaintError(f"{name}: no pictures, clips or arrays in this folder.")
         paths += found
-    return list({path.absolute(): path for path in paths}.values())
+    return list({(os.path.realpath(path.parent), path.name): path for path in paths}.values())
 
 
 def with_subfolders(names: Sequence[Path], besides: Sequence[object]) -> dict[Path, Path]:
@@ -97,28 +138,11 @@ def with_subfolders(names: Sequence[Path], besides: Sequence[object]) -> dict[Pa
         waiting = [root]
         while waiting:
             folder = waiting.pop(0)
-            if any(_MARK not in path.suffixes for path in media.list_media(folder)):
+            if any(not is_result(p) and p not in others for p in media.list_media(folder)):
                 places[folder] = folder.relative_to(root)
             inner = (p for p in _shown(folder) if media.is_folder(p) and not p.is_symlink())
             waiting += [path for path in inner if path not in others]
     return places
-
-
-def passed_over(folders: Sequence[Path], taken: Iterable[object], recursive: bool) -> Iterator[str]:
-    """A warning for each folder that holds more than the batch takes."""
-    used = Protected(taken)
-    for folder in filter(media.is_folder, folders):
-        rest = [p for p in _shown(folder) if p not in used and _MARK not in p.suffixes]
-        inner = [path for path in rest if media.is_folder(path)]
-        reasons = {"they are not media that tcinpaint reads": [p for p in rest if p not in inner]}
-        reasons["--recursive takes in folders"] = [
-            p for p in inner if p.is_symlink() or not recursive
-        ]
-        for why, paths in reasons.items():
-            if paths:
-                more = f" and {len(paths) - _NAMED} more" if paths[_NAMED:] else ""
-                named = ", ".join(path.name for path in paths[:_NAMED])
-                yield f"{folder}: passed over {named}{more} ({why})."
 
 
 def _shown(folder: Path) -> list[Path]:

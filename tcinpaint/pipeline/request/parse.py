@@ -17,12 +17,14 @@ import numpy as np
 from tcinpaint.detect.registry import DETECTORS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Bounds
-from tcinpaint.masks.parse import parse_box, parse_fraction
-from tcinpaint.masks.spec import Inside
+from tcinpaint.masks.files import Listed
+from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
+from tcinpaint.masks.spec import Inside, Key
 from tcinpaint.media import InMemory, Input
 from tcinpaint.methods import registry
 from tcinpaint.solve.parameters import Spec
 from tcinpaint.solve.spelling import parse_bounds
+from tcinpaint.warning import warn
 
 T = TypeVar("T")
 Parser = Callable[[str, Any], T]  # of the option's spelling and its value
@@ -147,19 +149,82 @@ def inputs(option: str, value: Any) -> tuple[Input, ...]:
     return (required(data, option, value),)
 
 
-def mask(option: str, value: Any) -> Input | Inside | None:
+def paths(option: str, value: Any) -> tuple[Path, ...]:
+    """One name or several, each file once."""
+    names = value if isinstance(value, list | tuple) else [value]
+    found = filter(None, (path(option, name) for name in names))
+    return tuple({os.path.realpath(each): each for each in found}.values())
+
+
+def _each_mask(value: Any) -> list[Any]:
+    """A list that could be one array, as a nested list is, stays one."""
+    if not isinstance(value, list | tuple):
+        return [] if value is None else [value]
+    named = any(isinstance(each, str | os.PathLike) for each in value)
+    return list(value) if named or len({np.shape(each) for each in value}) != 1 else [value]
+
+
+def _mask(option: str, value: Any) -> Input | Inside:
     if isinstance(value, str) and value.startswith("var:") and not Path(value).exists():
         return Inside(value.removeprefix("var:"))
-    return data(option, value)
+    found = required(data, option, value)
+    if isinstance(found, InMemory) and isinstance(value, list | tuple) and found.array.ndim > 1:
+        rows = found.array.ndim == 2 and not isinstance(value[0], np.ndarray)
+        return found if rows else Listed(found.array, found.name)
+    return found
 
 
-def ignored(option: str, value: Any) -> Input | Inside | Literal["always"] | None:
-    return "always" if isinstance(value, str) and value == "always" else mask(option, value)
+def masks(option: str, value: Any) -> tuple[Input | Inside, ...]:
+    return tuple(_mask(option, each) for each in _each_mask(value))
+
+
+def ignored(option: str, value: Any) -> tuple[Input | Inside | Literal["always"], ...]:
+    return tuple(
+        "always" if isinstance(each, str) and each == "always" else _mask(option, each)
+        for each in _each_mask(value)
+    )
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        float(str(value).replace("−", "-"))
+    except ValueError:
+        return False
+    return True
+
+
+def keys(option: str, value: Any) -> tuple[Key, ...]:
+    """A sequence of plain numbers is one colour. Any other holds several keys."""
+    values = list(value) if _is_sequence(value) else [] if value is None else [value]
+    if values and all(map(_is_number, values)):
+        values = [values]
+    return tuple(required(spelled(parse_key), option, each) for each in values)
+
+
+def _pair(option: str, value: Any) -> Bounds:
+    ends = ["" if end is None else end for end in value] if _is_sequence(value) else value
+    return required(spelled(parse_bounds, ":"), option, ends)
 
 
 def bounds(option: str, value: Any) -> Bounds | None:
-    ends = ["" if end is None else end for end in value] if _is_sequence(value) else value
-    return spelled(parse_bounds, ":")(option, ends)
+    """A pair, or what several pairs have in common. Where they clash, the later one holds."""
+    values = list(value) if _is_sequence(value) else [] if value is None else [value]
+    if not values:
+        return None
+    if not any(_is_sequence(each) or ":" in str(each) for each in values):
+        return _pair(option, values)
+    low, high = _pair(option, values[-1])
+    for earlier in reversed(values[:-1]):
+        try:
+            least, most = _pair(option, earlier)
+        except UsageError as error:
+            warn(f"{error} It is left out.")
+            continue
+        if least > high or most < low:
+            warn(f"{option} {least:g}:{most:g} is left out: a later one, which holds, excludes it.")
+        else:
+            low, high = max(low, least), min(high, most)
+    return low, high
 
 
 def parameters(option: str, value: Any) -> tuple[str, ...]:

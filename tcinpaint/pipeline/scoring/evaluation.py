@@ -24,9 +24,7 @@ class Evaluation:
         source = mask.source
         self._job, self._mask, self._source = job, mask.shown, source
         self._lifted = mask.overlay.marker(source.layout) if mask.overlay else None
-        self.truth = find_truth(
-            job.scoring, job.mask, source, job.reading, limit, batch=job.in_batch
-        )
+        self.truth = find_truth(job.scoring, mask, job.reading, limit, batch=job.in_batch)
         self.scorer: Scorer | None = None
         self._peak = 1.0
         self._preview: Preview | None = None

@@ -54,6 +54,8 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
                 real = real_gaps.popleft()
                 gaps += int(np.count_nonzero(real))
                 real = real if chunk.ignored is None else real | chunk.ignored
+                if plan.overlay:  # what lies under a see-through mark is no truth either
+                    real = real | plan.overlay.marker(layout)(chunk.values, chunk.start)
                 truth = np.where(real, np.nan, chunk.values)
                 scorer.add(layout.without_alpha(np.asarray(chunk.filled)), truth, chunk.missing)
     return scorer.scores(gaps)

@@ -9,9 +9,11 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
-from tcinpaint.masks import MaskSpec, plan_mask
+from tcinpaint.masks import MaskPlan
+from tcinpaint.masks.plan import real_damage
 from tcinpaint.pipeline.job.inputs import Reading, open_input
 from tcinpaint.reports.scores import value_range
+from tcinpaint.warning import gathered
 
 
 @dataclass(frozen=True)
@@ -31,29 +33,30 @@ class Truth:
 
 def find_truth(
     scoring: Scoring,
-    mask: MaskSpec,
-    source: media.Source,
+    plan: MaskPlan,
     reading: Reading,
     limit: int,
     *,
     batch: bool,
 ) -> Truth | None:
-    path = scoring.truth
+    path, mask, source = scoring.truth, plan.spec, plan.source
     if path is not None:
         if batch and isinstance(path, Path) and path.is_dir():
             path = media.partner(path, source.path, "truth")
         return open_truth(path, source, reading, limit)
     if mask.drop is None or scoring.holdout:
         return None
-    damage = mask.without_drop
-    if not damage.given:
+    with gathered(quiet=True):  # the job's own mask has given the same warnings
+        damage = real_damage(plan, batch=batch)
+    if not (damage.spec.given or damage.ignores or source.nodata is not None):
         clean = (lambda: _matched(source, source.layout)) if mask.noisy else None
         return Truth("original", source, clean)
 
     def undamaged() -> Generator[Array]:
         """What the other options mark is real damage, for which the original is no truth."""
-        for chunk, missing in plan_mask(damage, source, batch=batch).pairs():
-            yield np.where(missing, np.nan, source.layout.without_alpha(chunk))
+        for chunk, missing, ignored in damage.marked():
+            unknown = missing if ignored is None else missing | ignored
+            yield np.where(unknown, np.nan, source.layout.without_alpha(chunk))
 
     return Truth("original", source, undamaged)
 

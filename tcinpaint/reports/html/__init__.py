@@ -2,6 +2,7 @@
 
 import math
 import platform
+import re
 import shlex
 import subprocess
 import sys
@@ -44,7 +45,8 @@ def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[
         "jobs.html",
         command,
         records=records,
-        shown=[index for index, record in enumerate(records) if record.exhibit],
+        shown=[index for index, record in enumerate(records) if record.exhibit or record.section],
+        renumbered=lambda text, key: re.sub('(?<=name="before-)[0-9]+', str(key), text),
         table=table and _without_empty_columns(table),
         summary=batch_facts(records),
         convergence=curve if histories else None,
