@@ -44,7 +44,7 @@ _TEXTS = {
 _EXACT = (".json", ".csv")  # the others hold a few rounded figures
 
 
-class Rows:
+class RunReports:
     """The reports of one `fill`. Jobs may call it from any thread."""
 
     def __init__(self, reports: Sequence[Path], *, batch: bool, rerun: bool) -> None:

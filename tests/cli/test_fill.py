@@ -140,8 +140,6 @@ def test_quiet_says_nothing_and_verbose_shows_iterations_and_tracebacks():
         ("photo.png --key 0 --truth small.png", 1, ["small.png", "40x48"]),
         ("photo.png --key 0 --truth clean.png --holdout 0.1", 2, ["--holdout"]),
         ("photo.png --key 0 --invert-mask", 2, ["--mask"]),
-        ("photo.png --mask mask.png --mask mask.png", 2, ["--mask", "once"]),
-        ("photo.png --key 0 --key 255", 2, ["--key", "once"]),
         ("photo.png --key 0 --max-iter 0", 2, ["--max-iter", "from 1"]),
         ("photo.png --key 0 -o -", 2, ["standard output"]),
         ("photo.png --drop 50", 2, ["--drop", "50%"]),

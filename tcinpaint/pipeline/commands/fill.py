@@ -10,7 +10,7 @@ from tcinpaint.pipeline.job.batch import Resources, run_jobs
 from tcinpaint.pipeline.job.inputs import open_input
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import Inputs, Job, Outputs, fill_jobs
-from tcinpaint.reports.earlier import Rows
+from tcinpaint.reports.earlier import RunReports
 from tcinpaint.reports.record import Record
 from tcinpaint.warning import gathered
 
@@ -30,7 +30,7 @@ def fill_all(
     records = []
     with fill_jobs(template, inputs, outputs) as (jobs, reports):
         batch = jobs[0].in_batch
-        rows = Rows(reports, batch=batch, rerun=template.skip_existing)
+        rows = RunReports(reports, batch=batch, rerun=template.skip_existing)
         jobs = [replace(job, rows=rows) for job in _with_set_mark(jobs, resources)]
         with closing(run_jobs(jobs, resources, callback)) as results:
             for record in results:

@@ -21,7 +21,7 @@ from tcinpaint.warning import warn
 
 if TYPE_CHECKING:
     from tcinpaint.detect.photo_set import SetMark
-    from tcinpaint.reports.earlier import Rows
+    from tcinpaint.reports.earlier import RunReports
 
 _MOST_ILLUSTRATED = 24  # jobs in an HTML report
 
@@ -51,7 +51,9 @@ class Job:
     measured: bool = False  # it runs alone, and its record has its peak memory
     save_fill: Path | None = None  # as `bench --save` writes it
     results: Path | None = None  # a folder of fills made elsewhere, to score in place of a solve
-    rows: "Rows | None" = field(default=None, repr=False)  # of the reports that it has a row in
+    rows: "RunReports | None" = field(
+        default=None, repr=False
+    )  # of the reports that it has a row in
 
     @property
     def extras(self) -> dict[str, Path]:
