@@ -40,13 +40,13 @@ def imported(path):
 
 
 def test_every_folder_has_its_place():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS) - {"api"}
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_those_below_it(layer):
     allowed = {"__version__", *SHARED, *LAYERS[LAYERS.index(layer) :]}
-    files = [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
+    files = (PACKAGE / layer).rglob("*.py")
     assert not [(path.name, name) for path in files for name in set(imported(path)) - allowed]
 
 

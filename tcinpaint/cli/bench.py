@@ -117,12 +117,12 @@ def bench(as_json: bool, **given: Any) -> None:
     The inputs are clean. Each row gives the mean and standard deviation over the seeds. A run that
     fails is reported, and the rest go on. Runs take turns, so each has its own time and memory.
     """
-    from tcinpaint import api
+    from tcinpaint.api import research
     from tcinpaint.cli.display import watching
     from tcinpaint.reports.bench import as_text
 
     with watching(quiet=given["quiet"], verbose=given["verbose"]) as display:
-        cells = api.bench(display, **given)
+        cells = research.bench(display, **given)
     if as_json:
         for cell in cells:
             click.echo(json.dumps(cell.as_dict(), allow_nan=False))

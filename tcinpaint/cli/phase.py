@@ -76,11 +76,11 @@ def phase(as_json: bool, **given: Any) -> None:
     Each cell of this phase diagram counts the planted tensors that the method recovers, of one rank
     and with one share of their entries known. The tensors are those of synth.
     """
-    from tcinpaint import api
+    from tcinpaint.api import research
     from tcinpaint.cli.display import watching
 
     with watching(quiet=given["quiet"], verbose=given["verbose"]) as display:
-        results = api.phase(display, **given)
+        results = research.phase(display, **given)
     if as_json:
         for row in results.rows():
             click.echo(json.dumps(row, allow_nan=False))

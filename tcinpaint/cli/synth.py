@@ -52,9 +52,9 @@ def synth(quiet: bool, verbose: bool, **given: str) -> None:
 
     It is made of standard normal factors, in double precision.
     """
-    from tcinpaint import api
+    from tcinpaint.api import research
     from tcinpaint.errors import printable
 
-    summary = api.synth(**given)
+    summary = research.synth(**given)
     if not quiet:
         click.echo(printable(summary))
