@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from tcinpaint.algebra.planted import MODELS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind
-from tcinpaint.masks.parse import parse_key, parse_unit
+from tcinpaint.masks.parse import parse_unit
 from tcinpaint.masks.spec import UNITS, USUAL_SENSITIVITY, MaskSpec, Unit
 from tcinpaint.media import Encoding
 from tcinpaint.methods import registry
@@ -42,7 +42,11 @@ if TYPE_CHECKING:
 
 Name: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Name | ArrayLike  # a file, or an array in its place
+Masks: TypeAlias = Data | Sequence[Data]
+Names: TypeAlias = Name | Sequence[Name]
 Number: TypeAlias = float | str
+Colour: TypeAlias = Number | Sequence[float]
+Ends: TypeAlias = str | Sequence[float | None]
 Boxes: TypeAlias = str | Sequence[int] | Iterable[str | Sequence[int]]
 Parameters: TypeAlias = Mapping[str, Any] | str | Iterable[str]
 OnProgress: TypeAlias = Callable[[float], None] | ProgressCallback
@@ -52,9 +56,9 @@ def fill(
     input: Data | Iterable[Name],
     output: Name | None = None,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
-    key: Number | Sequence[float] | None = None,
+    key: Colour | Sequence[Colour] | None = None,
     key_tolerance: Number = 0,
     box: Boxes = (),
     transparent: bool = False,
@@ -68,13 +72,13 @@ def fill(
     within: Boxes = (),
     sensitivity: Number | None = None,
     track: bool = False,
-    ignore: Data | None = None,
+    ignore: Masks | None = None,
     max_distance: int | str | None = None,
     method: str = registry.DEFAULT_METHOD,
     param: Parameters = (),
     as_published: bool = False,
     reshape: str | Sequence[int] | None = None,
-    bounds: str | Sequence[float | None] | None = None,
+    bounds: Ends | Sequence[Ends] | None = None,
     effort: Effort = "normal",
     max_iter: int | str | None = None,
     tol: Number | None = None,
@@ -86,7 +90,7 @@ def fill(
     save_mask: Name | None = None,
     compare: Name | None = None,
     uncertainty: Name | None = None,
-    report: Name | None = None,
+    report: Names | None = None,
     var: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
@@ -110,8 +114,9 @@ def fill(
             makes them the frames of one clip.
         output: A file, or a folder. By default the result is NAME.filled.SUFFIX beside the input,
             and that of an array is the record's `filled`.
-        mask: A file or an array, in which white or true is missing.
-        key: The value of missing pixels, such as 255, (255, 0, 255) or "magenta".
+        mask: A file or an array, in which white or true is missing; or a list of them.
+        key: The value of missing pixels, such as 255, (255, 0, 255) or "magenta"; or a list of
+            them. A list of plain numbers is one colour, so two values are [[0], [255]].
         box: A missing rectangle, as (x, y, width, height) or as text; or a list of them.
         detect: The kinds of damage to find, such as "watermark" or ["dirt", "subtitles"].
         param: The method's parameters, as a dict or as "KEY=VALUE" texts.
@@ -142,7 +147,6 @@ def fill(
         _limits(as_published, effort, max_iter, tol, time_limit),
         name=parse.spelled(registry.canonical)("--method", method) or registry.DEFAULT_METHOD,
         reshape=parse.form("--reshape", reshape),
-        bounds=parse.bounds("--bounds", bounds),
     )
     parameters = registry.parse_parameters(chosen.key, parse.parameters("--param", param))
     template = Job(
@@ -179,20 +183,21 @@ def fill(
         save_mask=parse.place("--save-mask", save_mask),
         compare=parse.place("--compare", compare),
         uncertainty=parse.place("--uncertainty", uncertainty),
-        report=parse.path("--report", report),
+        reports=parse.paths("--report", report),
     )
     resources = _resources(jobs, memory_limit, scheduler)
     with _reporting(progress, quiet, verbose) as callback:
-        return fill_all(template, inputs, outputs, resources, callback)
+        bounded = replace(template.method, bounds=parse.bounds("--bounds", bounds))  # it may warn
+        return fill_all(replace(template, method=bounded), inputs, outputs, resources, callback)
 
 
 def make_mask(
     input: Data | Iterable[Name],
     output: Name | None = None,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
-    key: Number | Sequence[float] | None = None,
+    key: Colour | Sequence[Colour] | None = None,
     key_tolerance: Number = 0,
     box: Boxes = (),
     transparent: bool = False,
@@ -206,7 +211,7 @@ def make_mask(
     within: Boxes = (),
     sensitivity: Number | None = None,
     track: bool = False,
-    ignore: Data | None = None,
+    ignore: Masks | None = None,
     max_distance: int | str | None = None,
     preview: Name | None = None,
     damaged: Name | None = None,
@@ -278,11 +283,11 @@ def score(
     result: Data,
     truth: Data,
     *,
-    mask: Data | None = None,
+    mask: Masks | None = None,
     invert_mask: bool = False,
     peak: Number | None = None,
     metric: str | Iterable[str] = (),
-    report: Name | None = None,
+    report: Names | None = None,
     var: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
@@ -308,7 +313,7 @@ def score(
             _mask_spec(mask=mask, invert_mask=invert_mask),
             _scoring(truth, peak, metric),
             _reading(var, kind, axes),
-            parse.path("--report", report),
+            parse.paths("--report", report),
             _memory(memory_limit),
             callback,
         )
@@ -375,146 +380,6 @@ def list_methods() -> list[registry.MethodInfo]:
     return [registry.describe(name) for name in (*registry.NAMES, *registry.installed())]
 
 
-# The three below serve their commands, and are not public. Their options come as they were typed.
-
-Typed: TypeAlias = str | None
-
-
-def bench(
-    progress: ProgressCallback,
-    *,
-    input: Sequence[str],
-    drop: Sequence[str],
-    mask: Sequence[str],
-    invert_mask: bool,
-    unit: Unit | None,
-    noise: Typed,
-    outliers: Typed,
-    seed: Typed,
-    seeds: Typed,
-    method: Sequence[str],
-    param: Sequence[str],
-    sweep: Sequence[str],
-    reshape: Sequence[str],
-    as_published: bool,
-    effort: Effort | None,
-    max_iter: Typed,
-    tol: Typed,
-    time_limit: Typed,
-    truth: Typed,
-    peak: Typed,
-    metric: Sequence[str],
-    report: Typed,
-    plot: Typed,
-    curves: Typed,
-    compare: Typed,
-    save: Typed,
-    var: Typed,
-    kind: Kind | None,
-    axes: Typed,
-    jobs: Typed,
-    memory_limit: Typed,
-    scheduler: Typed,
-    quiet: bool,
-    verbose: bool,
-) -> list[Cell]:
-    from tcinpaint.pipeline.commands.bench import DEFAULT_DROP, BenchFiles, BenchGrid, run_bench
-    from tcinpaint.pipeline.request.jobs import Job
-
-    masks = parse.repeated(parse.path)("--mask", mask)
-    grid = BenchGrid(
-        inputs=parse.inputs("input", input),
-        methods=parse.listed(parse.rival)("--method", method) or (registry.DEFAULT_METHOD,),
-        parameters=parse.parameters("--param", param),
-        sweeps=parse.parameters("--sweep", sweep),
-        forms=parse.listed(parse.form)("--reshape", reshape),
-        drops=parse.listed(parse.fraction)("--drop", drop) or (() if masks else (DEFAULT_DROP,)),
-        masks=masks,
-        seeds=parse.number(int, low=1, high=10_000)("--seeds", seeds) or 1,
-    )
-    if invert_mask and not grid.masks:
-        raise UsageError("--invert-mask flips the files of --mask. Give one, or leave it out.")
-    first = next(iter(grid.drops), None)
-    damage = _mask_spec(drop=first, unit=unit, noise=noise, outliers=outliers, peak=peak, seed=seed)
-    template = Job(
-        Path(),
-        replace(damage, invert=invert_mask),
-        _limits(as_published, effort, max_iter, tol, time_limit),
-        reading=_reading(var, kind, axes),
-        scoring=_scoring(truth, peak, metric),
-    )
-    files = BenchFiles(
-        report=parse.path("--report", report),
-        plot=parse.path("--plot", plot),
-        curves=parse.path("--curves", curves),
-        compare=parse.path("--compare", compare),
-        save=parse.path("--save", save),
-    )
-    with _reporting(progress, quiet, verbose) as callback:
-        return run_bench(grid, template, files, _resources(jobs, memory_limit, scheduler), callback)
-
-
-def phase(
-    progress: ProgressCallback,
-    *,
-    output: Typed,
-    model: str,
-    shape: str,
-    rank: Sequence[str],
-    known: Sequence[str],
-    seed: Typed,
-    seeds: str,
-    success: str,
-    method: Sequence[str],
-    param: Sequence[str],
-    as_published: bool,
-    effort: Effort | None,
-    max_iter: Typed,
-    tol: Typed,
-    time_limit: Typed,
-    report: Typed,
-    jobs: Typed,
-    memory_limit: Typed,
-    scheduler: Typed,
-    quiet: bool,
-    verbose: bool,
-) -> PhaseReport:
-    from tcinpaint.pipeline.commands.bench import variants
-    from tcinpaint.pipeline.commands.phase import PhaseGrid, run_phase
-
-    first = parse.count("--seed", seed) or 0
-    trials = parse.required(parse.number(int, low=1, high=10_000), "--seeds", seeds)
-    names = parse.listed(parse.spelled(registry.canonical))("--method", method)
-    common = _limits(as_published, effort, max_iter, tol, time_limit)
-    grid = PhaseGrid(
-        model=parse.required(parse.choice(MODELS), "--model", model),
-        shape=parse.sides("--shape", shape),
-        ranks=sorted(parse.listed(parse.positive)("--rank", rank)),
-        known=sorted(parse.listed(parse.fraction)("--known", known)),
-        seeds=range(first, first + trials),
-        methods=[
-            each for each, _ in variants(names, parse.parameters("--param", param), (), common)
-        ],
-        success=parse.required(parse.above_0, "--success", success),
-    )
-    figure, numbers = parse.path("--output", output), parse.path("--report", report)
-    with _reporting(progress, quiet, verbose) as callback:
-        return run_phase(grid, figure, numbers, _resources(jobs, memory_limit, scheduler), callback)
-
-
-def synth(*, output: str, model: str, shape: str, rank: str, noise: str, seed: str) -> str:
-    from tcinpaint.pipeline.commands.synth import write_planted
-
-    return write_planted(
-        Path(output),
-        parse.required(parse.choice(MODELS), "--model", model),
-        parse.sides("--shape", shape),
-        parse.sides("--rank", rank),
-        parse.at_least_0("--noise", noise) or 0,
-        parse.count("--seed", seed) or 0,
-    )
-
-
 # Groups of keywords that several functions share.
 
 
@@ -543,9 +408,9 @@ def _mask_spec(
     """Refuses an option that would quietly do nothing."""
     level = parse.number(float, low=0, high=1)("--sensitivity", sensitivity)
     spec = MaskSpec(
-        mask=parse.mask("--mask", mask),
+        masks=parse.masks("--mask", mask),
         invert=parse.flag("--invert-mask", invert_mask),
-        key=parse.spelled(parse_key)("--key", key),
+        keys=parse.keys("--key", key),
         key_tolerance=parse.at_least_0("--key-tolerance", key_tolerance) or 0,
         boxes=parse.boxes("--box", box),
         transparent=parse.flag("--transparent", transparent),
@@ -560,23 +425,23 @@ def _mask_spec(
         within=parse.boxes("--within", within),
         sensitivity=USUAL_SENSITIVITY if level is None else level,
         track=parse.flag("--track", track),
-        ignore=parse.ignored("--ignore", ignore),
+        ignores=parse.ignored("--ignore", ignore),
         max_distance=parse.positive("--max-distance", max_distance),
     )
-    if spec.invert and spec.mask is None:
+    if spec.invert and not spec.masks:
         raise UsageError("--invert-mask flips the file of --mask. Give one, or leave it out.")
-    if spec.key_tolerance and spec.key is None:
+    if spec.key_tolerance and not spec.keys:
         raise UsageError("--key-tolerance widens the match of --key. Give one, or leave it out.")
     if level is not None and not spec.detect:
         raise UsageError("--sensitivity is that of --detect. Give one, or leave it out.")
-    if spec.within and not (spec.detect or spec.key is not None or spec.drop is not None):
+    if spec.within and not (spec.detect or spec.keys or spec.drop is not None):
         raise UsageError("--within limits --detect, --key and --drop. To fill a box, use --box.")
     if spec.drop is None and (spec.noisy or spec.unit not in (None, *UNITS)):
         option = "--noise" if spec.noise else "--outliers" if spec.noisy else f"--unit {spec.unit}"
         raise UsageError(f"{option} goes with --drop. Give that, or leave it out.")
     if spec.noisy and spec.detect:
         raise UsageError("--noise and --outliers are for clean data, so they exclude --detect.")
-    if spec.track and not (spec.boxes or spec.mask is not None):
+    if spec.track and not (spec.boxes or spec.masks):
         raise UsageError("--track follows what --box or --mask shows. Give one of them.")
     return spec
 
