@@ -6,11 +6,9 @@ finds what marking each of the detector's spikes would gain or lose, and fits th
 
 import json
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import av
 import clips
 import cv2
 import numpy as np
@@ -23,8 +21,6 @@ from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array
 
 SEED, SHOTS, FRAMES = 1, 28, 5  # shots of each clip, and frames of each shot
-FIRST = 150  # frames of a clip, among which the shots lie
-LINES = (300, 600)  # to which a shot is scaled down
 CLEAN = 0.2  # of the shots get no dirt
 FLOOR = 6e4  # square levels × pixels. Added to a shot's error, so that a clean one can't rule.
 TEMPER = 0.75  # the power of a spike's cost by which it weighs, so that a few large ones can't rule
@@ -75,21 +71,13 @@ def _unit(angles: Array) -> Array:
 
 
 def shots_of(path: Path) -> Iterator[Shot]:
-    with av.open(path) as container:
-        footage = list(islice(container.decode(video=0), FIRST))
-    if len(footage) <= 2 * FRAMES:
-        raise SystemExit(f"{path} is too short: a clip needs more than {2 * FRAMES} frames")
+    footage = clips.decoded(path, FRAMES)
     for number in range(SHOTS):
         rng = np.random.default_rng([SEED, number, *path.stem.encode()])
-        step = 1 + (rng.random() < 0.25)  # for faster motion
-        chosen = footage[rng.integers(len(footage) - step * FRAMES) :: step][:FRAMES]
-        scale = min(rng.uniform(*LINES) / chosen[0].height, 1)
-        size = [2 * int(side * scale / 2) for side in (chosen[0].width, chosen[0].height)]
-        pictures = (frame.to_ndarray(format="rgb24") for frame in chosen)
-        yield judged([cv2.resize(x, size, interpolation=cv2.INTER_AREA) for x in pictures], rng)
+        yield judged(clips.shot(footage, rng, FRAMES), rng)
 
 
-def judged(clean: list[Array], rng: Generator) -> Shot:
+def judged(clean: Array, rng: Generator) -> Shot:
     count = 0 if rng.random() < CLEAN else int(clips.log_uniform(rng, 4, 100))
     largest = rng.uniform(3, 10)
     dirty = np.stack([soiled(frame, rng, count, largest) for frame in clean])
@@ -146,7 +134,7 @@ def fitted(shots: list[Shot]) -> dict[str, float]:
 
 
 def main() -> None:
-    paths = clips.files_asked(__doc__, (".mp4", ".avi", ".mkv"))
+    paths = clips.asked(__doc__)
     shots = [shot for path in paths for shot in shots_of(path)]
     gains = np.array([example.gain for shot in shots for example in shot.examples])
     print(f"# {len(gains)} spikes, of which {np.count_nonzero(gains > 0)} are worth marking")
