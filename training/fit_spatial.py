@@ -21,9 +21,12 @@ from tcinpaint.methods.register import spatial
 from tcinpaint.methods.register.spatial import LineErrors, OwnErrors
 
 SEED, GAPS = 2, 24  # gaps on each clip
+# So many gaps share one mean square error, as the frames of a clip do. Scored one by one, the many
+# easy gaps would outvote the few in which a line runs through something that it should go around.
+POOLED = 8
 MARGIN = 16  # pixels, of the known ring around a gap
-OF_THE_FILL = (*LineErrors._fields, "extrapolation", "lines_bias", "lines_power")
-OF_THE_VARIANCE = tuple(name for name in OwnErrors._fields if name not in OF_THE_FILL)
+OF_THE_MIX = ("extrapolation", "lines_bias", "lines_power")
+OF_THE_VARIANCE = tuple(name for name in OwnErrors._fields if name not in OF_THE_MIX)
 
 
 class Example(NamedTuple):
@@ -46,7 +49,7 @@ def examples_of(path: Path) -> Iterator[Example]:
 
 
 def fit(examples: list[Example]) -> None:
-    gap_of = np.arange(len(examples)).repeat(fitting.SAMPLES)
+    group_of = np.arange(len(examples)).repeat(fitting.SAMPLES) // POOLED
     truth = np.concatenate([picture.reshape(-1, 3)[at] for picture, _, at in examples])
     depth = np.concatenate(
         [cv2.distanceTransform(e.gaps.view(np.uint8), cv2.DIST_L2, 3).take(e.at) for e in examples]
@@ -58,7 +61,7 @@ def fit(examples: list[Example]) -> None:
         return fitting.joined(each)
 
     def tables(values: dict[str, float]) -> tuple[LineErrors, OwnErrors]:
-        lines = LineErrors(*(values[name] for name in LineErrors._fields))
+        lines = LineErrors(*(values.get(name, 1.0) for name in LineErrors._fields))
         return lines, OwnErrors(*(values.get(name, 1.0) for name in OwnErrors._fields))
 
     def errors(values: dict[str, float]) -> tuple[Array, Array]:
@@ -68,14 +71,24 @@ def fit(examples: list[Example]) -> None:
         return np.square(fill - truth).mean(1), variance
 
     def error(values: dict[str, float]) -> float:
-        return fitting.decibels(errors(values)[0], gap_of)
+        return fitting.decibels(errors(values)[0], group_of)
 
-    of_the_fill = fitting.fitted(error, OF_THE_FILL, shares=["lines_power"])
-    values = of_the_fill | fitting.fitted(
-        lambda values: fitting.surprise(*errors(of_the_fill | values)),
-        OF_THE_VARIANCE,
-        shares=["contrast_power"],
-    )
+    def surprise(values: dict[str, float]) -> float:
+        return fitting.surprise(*errors(values))
+
+    values: dict[str, float] = {}
+    # The lines are slow to draw again, so they are fitted apart from the mix.
+    for loss, names in (
+        (error, OF_THE_MIX),
+        (error, LineErrors._fields),
+        (error, OF_THE_MIX),
+        (surprise, OF_THE_VARIANCE),
+    ):
+        values |= fitting.fitted(
+            lambda trial, loss=loss, rest=values: loss(rest | trial),
+            names,
+            shares=["lines_power", "contrast_power"],
+        )
     shipped = LineErrors()._asdict() | OwnErrors()._asdict()
     print(f"# The error is {error(values):.2f} dB, and {error(shipped):.2f} with those shipped.")
     for table in tables(values):

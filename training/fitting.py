@@ -76,7 +76,7 @@ def fitted(
         np.full(len(names), np.log(0.5)),
         method="L-BFGS-B",
         bounds=[np.log((_RANGE[0], 1 if name in shares else _RANGE[1])) for name in names],
-        options={"eps": _STEP, "ftol": 1e-5, "maxiter": 40, "maxls": 5},
+        options={"eps": _STEP, "ftol": 1e-6, "maxiter": 40, "maxls": 5},
     )
     return {name: float(f"{value:.2g}") for name, value in named(best.x).items()}
 

@@ -23,22 +23,22 @@ f32 = np.float32
 class LineErrors(NamedTuple):
     """A line's variance for each pixel of its length. Printed by training/fit_spatial.py."""
 
-    along: float = 1.6  # of the mean square slope along it, at each end
-    flat: float = 0.89  # square levels, even where the picture is flat
-    one_ended: float = 9.3  # a line that runs out of the frame errs this many times more
+    along: float = 0.76  # of the mean square slope along it, at each end
+    flat: float = 0.79  # square levels, even where the picture is flat
+    one_ended: float = 3.2  # a line that runs out of the frame errs this many times more
 
 
 class OwnErrors(NamedTuple):
     """The parameters of `mixed`. Printed by training/fit_spatial.py."""
 
-    extrapolation: float = 11.0  # a few sweeps take the membrane only part of the way to the plate
-    lines_bias: float = 0.01
-    lines_power: float = 0.34
+    extrapolation: float = 3.5  # a few sweeps take the membrane only part of the way to the plate
+    lines_bias: float = 0.67
+    lines_power: float = 0.086
     contrast_power: float = 0.85
     at_rim: float = 0.01
-    per_depth: float = 0.36
-    of_lines: float = 0.15
-    floor: float = 0.27
+    per_depth: float = 0.34
+    of_lines: float = 0.27
+    floor: float = 0.2
 
 
 def own_fill(colours: Array, gaps: Mask, at: Array, depth: Array) -> tuple[Array, Array, Array]:

@@ -33,13 +33,13 @@ class SourceErrors(NamedTuple):
     Printed by training/fit_stack.py.
     """
 
-    light: float = 0.014  # the share of m² that the correction of the light removes
-    floor: float = 0.58
-    per_frame: float = 0.53
-    camera_trust: float = 0.43  # the trust for the camera's rigid motion; that for the flow is 1
-    outlier: float = 0.011  # of a source's square distance from a first mean, added to its v
-    averaging: float = 0.42  # errors are correlated: the mean's variance falls as count^−averaging
-    scatter: float = 0.36  # of the sources' variance about their mean, added to the mean's
+    light: float = 0.017  # the share of m² that the correction of the light removes
+    floor: float = 0.6
+    per_frame: float = 0.55
+    camera_trust: float = 0.44  # the trust for the camera's rigid motion; that for the flow is 1
+    outlier: float = 0.014  # of a source's square distance from a first mean, added to its v
+    averaging: float = 0.46  # errors are correlated: the mean's variance falls as count^−averaging
+    scatter: float = 0.39  # of the sources' variance about their mean, added to the mean's
 
 
 SOURCE_ERRORS = SourceErrors()
