@@ -1,6 +1,6 @@
 """Reading a clip: every frame once and upright, as RGB of its own depth or in its own planes."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -24,6 +24,7 @@ from tcinpaint.warning import warn
 _EXACT = "scale=flags=neighbor+accurate_rnd+full_chroma_int"
 # The scaler is not to convert light or primaries, and refuses some that it doesn't know.
 _AS_STORED = "setparams=color_primaries=unknown:color_trc=unknown"
+_ALIGNMENT = 16  # bytes
 
 
 def raw_format(layout: Layout) -> str:
@@ -35,6 +36,10 @@ def raw_format(layout: Layout) -> str:
 def read(path: Path, request: Request) -> Source:
     with reading(path):
         clip = probe(path)
+    if clip.other_sizes:
+        _warn_of_scaling(path, clip, clip.other_sizes)
+    if (parts := clip.clock.parts) > 1:
+        warn(f"{path}: its clock jumps, so its {parts} parts are played one after another.")
     channels = 4 if clip.has_alpha else 1 if clip.is_grey else 3
     grid = (len(clip.timing.ticks) - 1, clip.height, clip.width)
     dtype = np.uint16 if clip.bits > 8 else np.uint8
@@ -91,17 +96,30 @@ class ToRGB:
 def shown_frames(
     path: Path, clip: Clip, skip: int = 0, faults: list[str] | None = None
 ) -> Generator[VideoFrame]:
-    """Upright, and all in the size and format of the first."""
+    """Upright, and all in the size of the largest and the format of the first."""
     size = f"scale={clip.width}:{clip.height}"
-    conform = libav.Filters([*clip.upright, size, f"format={clip.pixel_format}", "copy"])
     wanted = (clip.width, clip.height, clip.pixel_format)
+    turn, conform = (
+        libav.Filters(clip.upright),
+        libav.Filters([size, f"format={clip.pixel_format}", "copy"]),
+    )
     with libav.open_input(path) as container:
         stream = container.streams[clip.index]
         assert isinstance(stream, VideoStream)
-        for frame in stored_frames(container, stream, skip, faults):
+        for stored in stored_frames(container, stream, skip, faults):
+            frame = turn(stored) if clip.upright else stored
+            # Some codecs can change size where the listing doesn't look.
+            if (frame.width, frame.height) not in (wanted[:2], *clip.other_sizes):
+                _warn_of_scaling(path, clip, [(frame.width, frame.height)])
             fits = (frame.width, frame.height, frame.format.name) == wanted
-            fits = fits and not clip.upright and frame.planes[0].line_size > 0
-            yield frame if fits else conform(frame)
+            # Rows that run backwards, or start within a line after cropping, are copied.
+            plain = all(p.line_size > 0 and p.buffer_ptr % _ALIGNMENT == 0 for p in frame.planes)
+            yield frame if fits and plain else conform(frame)
+
+
+def _warn_of_scaling(path: Path, clip: Clip, sizes: Iterable[tuple[int, int]]) -> None:
+    named = ", ".join(f"{width}×{height}" for width, height in sizes)
+    warn(f"{path}: its size changes. Frames of {named} are scaled to {clip.width}×{clip.height}.")
 
 
 def _runs(source: Source, layout: Layout) -> Iterator[list[VideoFrame]]:

@@ -22,11 +22,12 @@ from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.faults import cause
 from tcinpaint.media.formats import output_format
 from tcinpaint.media.source import ENTRY_MASK_NOTE, Encoding, Source, Timing, Writer
-from tcinpaint.media.video import codecs, libav
+from tcinpaint.media.video import codecs, fields, libav
 from tcinpaint.media.video.bitrate import matching_level
 from tcinpaint.media.video.encoder import Pictures
 from tcinpaint.media.video.probe import LOSSLESS, MASTERING, Clip
-from tcinpaint.media.video.splice import Splice, plan_splice
+from tcinpaint.media.video.sound import UNSTAMPED
+from tcinpaint.media.video.splice import OPEN_GROUPS, Splice, plan_splice
 from tcinpaint.media.video.tracks import Track, Tracks, copy_labels, list_tracks
 from tcinpaint.warning import warn
 
@@ -63,6 +64,7 @@ class Plan:
     container: str
     pictures: Pictures
     inherits: bool = False  # the video starts from the source's stream, and so keeps its side data
+    origin: Fraction = Fraction(0)  # the time on the source's clock that becomes 0, in seconds
     tracks: Sequence[Track] = ()
     splice: Splice | None = None
 
@@ -77,12 +79,15 @@ class Plan:
                 streams = stack.enter_context(libav.open_input(self.source.path)).streams
                 original = cast(VideoStream, streams[clip.index])
             stream, packets = self._video(output, original, self.pictures.frames(chunks))
-            if original:
+            if clip and clip.aspect:
+                stream.codec_context.sample_aspect_ratio = clip.aspect
+                fields.set_pixel_shape(stream, clip.aspect)
+            if clip and original:
                 source = stack.enter_context(libav.open_input(self.source.path))
                 copy_labels(original, stream)
                 output.metadata.update(source.metadata)
                 output.set_chapters(source.chapters())
-                tracks = Tracks(source, output, self.tracks)
+                tracks = Tracks(source, output, self.tracks, clip.clock, self.origin)
                 for brand in ("major_brand", "minor_version", "compatible_brands", "encoder"):
                     output.metadata.pop(brand, None)
             if self.source.metadata.entry_mask:
@@ -117,6 +122,7 @@ class Plan:
         if original and self.splice:
             return self.splice.add_stream(output, original), self.splice.packets(original, frames)
         if original and pictures.codec.is_deep_vp9:
+            fields.clear_cropping(original)  # the frames have been cropped
             stream = output.add_stream_from_template(original, opaque=True)
             stream.codec_context.height, stream.codec_context.width = pictures.layout.grid[1:]
             if pictures.clip and pictures.clip.upright:
@@ -127,12 +133,11 @@ class Plan:
             stream.codec_context.extradata = None
         else:
             stream = output.add_stream(pictures.codec.encoder.library)  # type: ignore[assignment]
-        if self.container in ("MP4", "MOV"):
-            gaps = np.diff(pictures.timing.ticks)
-            if gaps.max() > 2 * gaps.min():  # with reordered frames it would state a wrong length
-                options["bf"] = "0"
-            if pictures.codec.name == "hevc":
-                stream.codec_context.codec_tag = "hvc1"  # the only tag that Apple's players take
+        gaps = np.diff(pictures.timing.ticks)
+        if gaps.max() > 2 * gaps.min() and self.container not in ("MKV", "WebM"):
+            options["bf"] = "0"  # reordering across a pause gives a wrong length or a late start
+        if self.container in ("MP4", "MOV") and pictures.codec.name == "hevc":
+            stream.codec_context.codec_tag = "hvc1"  # the only tag that Apple's players take
         stream.time_base = pictures.unit
         header = bool(output.format.flags & cast(int, Flags.global_header.value))
         pictures.open(stream.codec_context, header, **options)
@@ -146,7 +151,7 @@ class Plan:
         if self.container not in ("MP4", "MOV"):
             return {}
         clip = self.pictures.clip
-        own_names = clip is not None and any(tag.startswith("com.") for tag in clip.tags)
+        own_names = clip is not None and _has_own_names(clip)
         options = {"movflags": "+faststart" + "+use_metadata_tags" * own_names}
         # A late start is stated in this unit, which is otherwise a millisecond.
         options["movie_timescale"] = str(min(math.lcm(self.pictures.unit.denominator, 1000), 2**30))
@@ -166,15 +171,27 @@ def plan_encoding(path: Path, source: Source, encoding: Encoding) -> Plan:
     layout = Capacity(container, ("uint8", "uint16"), stills=False, clips=True).check(path, source)
     clip = source.details if isinstance(source.details, Clip) else None
     timing = source.timing if container in ("MKV", "WebM") else _as_steady(source.timing, clip)
+    origin = _origin(clip, timing, container, source.format) if clip else 0
+    if origin:
+        timing = replace(timing, ticks=(np.asarray(timing.ticks) - origin).tolist())
     refusal = ""
     for codec in codecs.candidates(path, container, source, layout, encoding):
         pictures = Pictures(layout, clip, codec, timing, whole_ticks=container in ("AVI", "Y4M"))
         for inherits in dict.fromkeys((_can_inherit(pictures), False)):
-            plan = Plan(source, container, pictures, inherits)
+            plan = Plan(source, container, pictures, inherits, origin * timing.tick)
             if not (failure := plan.trial()):
                 return _at_its_size(plan, encoding)
             refusal = f"{codec.name} can't encode this clip ({failure})"
     raise TcinpaintError(f"{path}: {refusal}. Try another --codec, or .mkv with --lossless.")
+
+
+def _origin(clip: Clip, timing: Timing, container: str, was: str | None) -> int:
+    """The tick that becomes time 0. In another container, a broadcast's clock would be a wait."""
+    if _CONTAINERS[container][0] in UNSTAMPED:
+        return int(timing.ticks[0])
+    if clip.broadcast and (container != was or clip.clock.start < 0):
+        return round(clip.clock.start / timing.tick)
+    return 0
 
 
 def _can_inherit(pictures: Pictures) -> bool:
@@ -218,8 +235,8 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         warn(warning)
     if clip:
         with libav.open_input(source.path) as container:
-            tracks, lost = list_tracks(container, clip.index)
-            plan = _with_tracks(plan, tracks)
+            tracks, lost = list_tracks(container, clip.index, clip.sounds)
+            plan = _with_tracks(plan, clip, tracks)
             for index in lost:
                 warn(f"data track {index} (sensor readings, say) is left out.")
             # Who asks for a quality, or for no loss from a lossy codec, asks it of every frame.
@@ -230,7 +247,9 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
                 formats = {source.format, plan.container}
                 splice = plan_splice(plan.pictures, original, formats, encoding.touched())
                 if isinstance(splice, str) and not codec.exact:
-                    warn(f"its untouched frames are encoded again too, as {splice}.")
+                    warn(f"{splice}, so all of it is encoded again.")
+                if isinstance(splice, Splice) and splice.dragged and not codec.exact:
+                    warn(f"{OPEN_GROUPS}, so {splice.dragged} more frames are encoded again.")
                 plan = replace(plan, splice=splice if isinstance(splice, Splice) else None)
         for name in _losses(plan, clip, planar):
             warn(f"its {name} is left out.")
@@ -257,10 +276,29 @@ def _losses(plan: Plan, clip: Clip, planar: bool) -> Iterator[str]:
         yield from (label for key, label in _STREAM_SIDE_DATA.items() if key in held)
 
 
-def _with_tracks(plan: Plan, tracks: list[Track]) -> Plan:
+def _misfit(plan: Plan, clip: Clip, track: Track) -> str | None:
+    """What the container would take without complaint, and then lose or play wrongly."""
+    if track.kind == "cover" and plan.container == "MP4" and _has_own_names(clip):
+        return "a cover beside a phone's tags"
+    if track.kind == "cover" and plan.container not in ("MP4", "MKV"):
+        return "a cover"
+    if len(track.forms) > 1 and plan.container not in ("MPEG-TS", "MPEG", plan.source.format):
+        return "sound that changes its channels or rate"
+    if _CONTAINERS[plan.container][0] in UNSTAMPED and plan.container != plan.source.format:
+        return "sound with gaps" if track.index in clip.clock.broken else None
+    return None
+
+
+def _has_own_names(clip: Clip) -> bool:
+    return any(tag.startswith("com.") for tag in clip.tags)
+
+
+def _with_tracks(plan: Plan, clip: Clip, tracks: list[Track]) -> Plan:
     """Ask the container about each track: copy it, else convert it, else leave it out."""
 
     def takes(wanted: list[Track]) -> bool:
+        if any(not track.encoder and _misfit(plan, clip, track) for track in wanted):
+            return False
         foreign = any(not track.encoder and track.codec not in _BROADCAST for track in wanted)
         if foreign and plan.container == "MPEG-TS" != plan.source.format:
             return False
@@ -271,7 +309,8 @@ def _with_tracks(plan: Plan, tracks: list[Track]) -> Plan:
     kept: list[Track] = []
     for track in tracks:
         encoder = _CONTAINERS[plan.container][1].get(track.kind)
-        what = f"{plan.container} can't hold {track.codec}, so {track.kind} track {track.index}"
+        misfit = _misfit(plan, clip, track) or track.codec
+        what = f"{plan.container} can't hold {misfit}, so {track.kind} track {track.index}"
         if takes([*kept, track]):
             kept.append(track)
         elif encoder and takes([*kept, converted := replace(track, encoder=encoder)]):

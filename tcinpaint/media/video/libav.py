@@ -13,6 +13,7 @@ import av.filter
 import av.logging
 import numpy as np
 from av import VideoFrame
+from av.codec.context import CodecContext, Flags
 from av.container import InputContainer, OutputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
@@ -89,6 +90,20 @@ def main_video(container: InputContainer) -> VideoStream | None:
     """The first stream of pictures that is not cover art."""
     moving = (s for s in container.streams.video if not s.disposition & Disposition.attached_pic)
     return next(moving, None)
+
+
+def is_broadcast(container: InputContainer) -> bool:
+    """Whether its clock may start anywhere, and be set again at any packet."""
+    return container.format.name in ("mpegts", "mpeg")
+
+
+def crop_exactly(decoder: CodecContext) -> None:
+    """Otherwise a decoder crops the left side only in steps that keep its rows aligned."""
+    decoder.flags |= Flags.unaligned
+
+
+def fraction(ratio: Any) -> Fraction | None:
+    return Fraction(ratio.numerator, ratio.denominator) if ratio else None
 
 
 def holds_video(path: Path) -> bool:

@@ -1,9 +1,8 @@
 """What a clip is: from its header, its first frame and a list of its packets."""
 
-import re
 import struct
 from array import array
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,9 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
-import av.logging
 import numpy as np
-from av import VideoFrame
+from av import Packet, VideoFrame
 from av.container import InputContainer
 from av.video.format import VideoFormat
 from av.video.stream import VideoStream
@@ -23,7 +21,9 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, FieldOrder
 from tcinpaint.media.faults import damaged, undecodable
 from tcinpaint.media.source import Timing
-from tcinpaint.media.video import h264, libav
+from tcinpaint.media.video import fields, libav
+from tcinpaint.media.video.clock import NO_TIME, Clock, fit_clock, frame_timing
+from tcinpaint.media.video.listing import Listing, Size, Sound
 
 LOSSLESS = frozenset(
     [
@@ -45,8 +45,8 @@ LOSSLESS = frozenset(
 MASTERING = frozenset(["cfhd", "dnxhd", "dvvideo", "jpeg2000", "prores"])
 # Where a packet is a frame, the times can be listed without decoding.
 _PACKET_IS_FRAME = {"h264", "hevc", "vp9", "av1", "mjpeg", *LOSSLESS, *MASTERING}
-_CUT_OFF = re.compile("ended prematurely|partial file|invalid as first byte|exceeds containing")
 _BOTTOM_FIRST = (3, 5)  # of AVFieldOrder
+_USUAL_RATE = Fraction(25)  # for a clip that states none
 UNTAGGED = 2  # a matrix, primaries or transfer function that the file doesn't state
 
 
@@ -67,8 +67,9 @@ class Colour(NamedTuple):
 class Packets:
     """The video's packets, in the order stored. Each is one frame."""
 
-    times: Array
-    groups: Array  # the packets that start a closed group of pictures, which needs no other
+    times: Array  # on the clip's clock
+    groups: Array  # the key frames that are stored after all that is shown before their group
+    restarts: Array  # those that start a closed group of pictures, which needs no other
 
 
 @dataclass(frozen=True)
@@ -76,21 +77,26 @@ class Clip:
     index: int  # of the video among the file's streams
     codec: str
     profile: str
-    upright: tuple[str, ...]  # the filters that turn a stored frame as it is shown
-    width: int  # once upright
+    upright: tuple[str, ...]  # the filters that crop and turn a stored frame as it is shown
+    width: int  # once upright, of the largest frames
     height: int
+    other_sizes: tuple[tuple[int, int], ...]  # the width and height of any smaller ones
     pixel_format: str
     aspect: Fraction | None  # of one pixel
     field_order: FieldOrder | None
     colour: Colour
     rate: Fraction | None  # nominal frames a second
     timing: Timing
+    clock: Clock
+    broadcast: bool  # its clock starts at no particular time
     sizes: Array  # the bytes of each packet
     keys: Array  # the packets that a decoder can start from
     packets: Packets | None
+    unlisted: str  # why there are no `packets`, in the user's words
     tags: dict[str, str]
     side_data: dict[str, bytes]  # of the first frame, by FFmpeg's names
     track_kinds: frozenset[str]
+    sounds: dict[int, set[Sound]]  # the forms that each track takes, if its codec lets it change
 
     @property
     def format(self) -> VideoFormat:
@@ -138,26 +144,48 @@ def probe(path: Path) -> Clip:
             if container.streams.audio:
                 raise TcinpaintError(f"{path}: it holds sound but no video.")
             raise undecodable(path, "it holds no video")
+        if (context := stream.codec_context) is None:
+            raise ValueError("its codec has no decoder")
+        aspect, coded_aspect = map(
+            libav.fraction, (stream.sample_aspect_ratio, context.sample_aspect_ratio)
+        )
         with closing(stored_frames(container, stream)) as frames:
             if (first := next(frames, None)) is None:
                 raise undecodable(path, "no frame can be decoded")
         side_data = {kind.name: bytes(first.side_data[kind]) for kind in first.side_data}
-        upright = _turns(side_data.get("DISPLAYMATRIX"))
-        shown = libav.Filters(upright)(first) if upright else first
-        sideways, context = "transpose" in "".join(upright), stream.codec_context
-        aspect, rate = stream.sample_aspect_ratio, stream.guessed_rate or stream.average_rate
-        aspect, rate = (Fraction(r.numerator, r.denominator) if r else None for r in (aspect, rate))
+        listing = Listing(path, stream.index)
+        sizes = [*listing.frame_sizes, Size(first.width, first.height, coded_aspect)]
+        largest = max(sizes, key=lambda size: size.width * size.height)
+        smaller = sorted({size[:2] for size in sizes} - {largest[:2]})
+        if smaller and aspect == coded_aspect:  # the container has no shape of its own
+            aspect = largest.aspect
+        upright = _crops(fields.cropping(stream), sizes) + _turns(side_data.get("DISPLAYMATRIX"))
+        steps = [f"scale={largest.width}:{largest.height}"] * bool(smaller) + list(upright)
+        shown = libav.Filters(steps)(first) if steps else first
+        sideways = "transpose" in "".join(upright)
+        rate = libav.fraction(stream.guessed_rate or stream.average_rate)
         field_order: FieldOrder | None = None
         if first.interlaced_frame and not sideways:
             field_order = "bff" if context.field_order in _BOTTOM_FIRST else "tff"
         codec = context.codec.canonical_name
-        listing = _list_packets(path, stream.index)
-        by_packet = codec in _PACKET_IS_FRAME and not (codec == "h264" and first.interlaced_frame)
-        packets = listing.as_frames() if by_packet else None
-        times, last = (
-            (packets.times, listing.last) if packets else _decoded_times(path, stream.index)
-        )
-        tick = Fraction(stream.time_base.numerator, stream.time_base.denominator)  # type: ignore[union-attr]
+        stamps, broadcast = listing.stamps[stream.index], libav.is_broadcast(container)
+        clock = fit_clock(listing.stamps, stream.index, rate or _USUAL_RATE, broadcast)
+        times = clock.moved(stream.index, np.asarray(stamps.pts))
+        keys = np.asarray(stamps.keys, np.int64)
+        if codec == "h264" and first.interlaced_frame:
+            unlisted = "the clip is interlaced H.264"
+        elif codec not in _PACKET_IS_FRAME:
+            unlisted = f"the clip is {codec}"
+        elif all(time == NO_TIME for time in times[1:]) and len(times) > 1:
+            unlisted = "the file doesn't say when each frame is shown"
+        else:
+            unlisted = _cut(times, keys, clock.starts[stream.index])
+        if unlisted:
+            packets, (times, last) = None, _decoded_times(path, stream.index, clock)
+        else:
+            packets = _packets(times, keys, np.asarray(listing.restarts))
+            # MP4 gives lengths in the order stored, and the others in the order shown.
+            last = stamps.durations[-1 if "mp4" in container.format.name else int(times.argmax())]
         return Clip(
             index=stream.index,
             codec=codec,
@@ -165,6 +193,7 @@ def probe(path: Path) -> Clip:
             upright=upright,
             width=shown.width,
             height=shown.height,
+            other_sizes=tuple((h, w) if sideways else (w, h) for w, h in smaller),
             pixel_format=_as_planar(shown.format),
             aspect=1 / aspect if aspect and sideways else aspect,
             field_order=field_order,
@@ -173,18 +202,26 @@ def probe(path: Path) -> Clip:
                 *map(_tag, (first.colorspace, first.color_primaries, first.color_trc)),
             ),
             rate=rate,
-            timing=_timing(times, last, tick, rate or Fraction(25)),
+            timing=frame_timing(times, last, stamps.tick, rate or _USUAL_RATE),
+            clock=clock,
+            broadcast=broadcast,
             sizes=np.asarray(listing.sizes),
-            keys=np.asarray(listing.keys, np.int64),
+            keys=keys,
             packets=packets,
+            unlisted=unlisted,
             tags={key.lower(): value for key, value in container.metadata.items()},
             side_data=side_data,
             track_kinds=frozenset(track.type for track in container.streams),
+            sounds=dict(listing.sounds),
         )
 
 
 def stored_frames(
-    container: InputContainer, stream: VideoStream, skip: int = 0, faults: list[str] | None = None
+    container: InputContainer,
+    stream: VideoStream,
+    skip: int = 0,
+    faults: list[str] | None = None,
+    clock: Clock | None = None,
 ) -> Generator[VideoFrame]:
     """The frames that players show, from the packet `skip` on. Damage is noted in `faults`."""
     decoder, faults = stream.codec_context, [] if faults is None else faults
@@ -195,8 +232,10 @@ def stored_frames(
         name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(decoder.name)
         decoder = av.CodecContext.create(name, "r") if name else decoder  # type: ignore[assignment]
     decoder.thread_type = "AUTO"
+    libav.crop_exactly(decoder)
     # An empty packet repeats a frame, but a decoder would take it for the end.
-    packets = (packet for packet in container.demux(stream) if packet.size)
+    packets: Iterable[Packet] = (packet for packet in container.demux(stream) if packet.size)
+    packets = clock.retimed(packets) if clock else packets
     for number, packet in enumerate(chain(islice(packets, skip, None), [None]), skip):
         try:
             frames = decoder.decode(packet)
@@ -223,6 +262,14 @@ def _as_planar(format: VideoFormat) -> str:
     return planar_name(subsampling_of(format.name), depth_of(format.name), alpha)
 
 
+def _crops(sides: tuple[int, ...], sizes: list[Size]) -> tuple[str, ...]:
+    """Players ignore a container's cropping where it would leave nothing."""
+    top, bottom, left, right = sides
+    if not any(sides) or any(left + right >= s.width or top + bottom >= s.height for s in sizes):
+        return ()
+    return f"crop=iw-{left + right}:ih-{top + bottom}:{left}:{top}", "copy"
+
+
 def _turns(matrix: bytes | None) -> tuple[str, ...]:
     """A display matrix takes the point (p, q) to (a p + c q, b p + d q)."""
     a, b, _, c, d = struct.unpack_from("=5i", matrix) if matrix else (1, 0, 0, 0, 1)
@@ -240,77 +287,27 @@ def _turns(matrix: bytes | None) -> tuple[str, ...]:
     )
 
 
-class _Listing:
-    def __init__(self) -> None:
-        self.times, self.sizes, self.keys, self.restarts = (array("q") for _ in range(4))
-        self.last = 0  # the duration of the last packet
-        self.all_shown = True
-
-    def as_frames(self) -> Packets | None:
-        """None where the packets can't be trusted to be the frames.
-
-        A clip that was cut without re-encoding can start with frames that are never shown.
-        """
-        times = np.asarray(self.times)
-        if not (self.all_shown and self.keys and self.keys[0] == 0 and times[0] == times.min()):
-            return None
-        # A group is closed if all that is stored before it is also shown before it.
-        latest, earliest = np.maximum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1]
-        groups = [k for k in self.restarts if k and latest[k - 1] < earliest[k]]
-        return Packets(times, np.array([0, *groups]))
+def _cut(times: Array, keys: Array, parts: Array) -> str:
+    """A clip that was cut without encoding it again holds frames that are never shown."""
+    starts_clean = np.isin(parts, keys) & (times[parts] == np.minimum.reduceat(times, parts))
+    whole = starts_clean.all() and NO_TIME not in times
+    return "" if whole else "the clip was cut between key frames"
 
 
-def _list_packets(path: Path, index: int) -> _Listing:
-    found = _Listing()
-    with av.logging.Capture() as log, libav.open_input(path) as container:
-        stream = container.streams[index]
-        context = stream.codec_context
-        restarts = h264.Restarts(context.extradata) if context.name == "h264" else None
-        # Only these mark a packet as corrupt because the file ends within it.
-        strict = container.format.name not in ("mpegts", "mpeg")
-        for packet in container.demux(stream):
-            if packet.is_corrupt and strict:
-                raise damaged(path, "a frame is cut short")
-            if not packet.size:
-                continue
-            if packet.is_keyframe:
-                found.keys.append(len(found.sizes))
-                if restarts is None or restarts.at(bytes(packet)):
-                    found.restarts.append(len(found.sizes))
-            found.all_shown &= packet.pts is not None and not packet.is_discard
-            found.times.append(packet.pts or 0)
-            found.sizes.append(packet.size)
-            found.last = packet.duration or 0
-    for _, _, message in log:
-        if _CUT_OFF.search(message):
-            raise damaged(path, message.strip()[:80].rstrip("."))
-    return found
+def _packets(times: Array, keys: Array, restarts: Array) -> Packets:
+    latest, earliest = np.maximum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1]
+    groups = keys[(keys == 0) | (latest[keys - 1] < earliest[keys])]
+    return Packets(times, groups, np.intersect1d(groups, restarts))
 
 
-_NO_TIME = -(2**63)
-
-
-def _decoded_times(path: Path, index: int) -> tuple[Array, int]:
+def _decoded_times(path: Path, index: int, clock: Clock) -> tuple[Array, int]:
     times, last = array("q"), 0
     with libav.open_input(path) as container:
         stream = container.streams[index]
         assert isinstance(stream, VideoStream)
         stream.codec_context.options = {"skip_loop_filter": "all"}  # the pixels aren't used
-        for frame in stored_frames(container, stream):
+        for frame in stored_frames(container, stream, clock=clock):
             time = frame.best_effort_timestamp
-            times.append(_NO_TIME if time is None else time)
+            times.append(NO_TIME if time is None else time)
             last = frame.duration
     return np.asarray(times), last
-
-
-def _timing(times: Array, last: int, tick: Fraction, rate: Fraction) -> Timing:
-    """Frames with no time follow at the nominal rate, and so do those after a clock's reset."""
-    usual, times = max(round(1 / tick / rate), 1), times.copy()
-    for untimed in np.flatnonzero(times == _NO_TIME):
-        times[untimed] = times[untimed - 1] + usual if untimed else 0
-    for reset in np.flatnonzero(np.diff(times) < -max(int(1 / tick), 32 * usual)):
-        times[reset + 1 :] += times[reset] + usual - times[reset + 1]
-    steps = np.arange(len(times))
-    ticks = np.maximum.accumulate(np.sort(times) - steps) + steps  # no two frames at one time
-    usual = int(ticks[-1] - ticks[-2]) if len(ticks) > 1 else usual
-    return Timing(array("q", np.append(ticks, ticks[-1] + (max(last, 0) or usual)).tobytes()), tick)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise
 from typing import cast
 
@@ -12,13 +12,14 @@ from av.container import InputContainer, OutputContainer
 from av.video.stream import VideoStream
 
 from tcinpaint.layout import Mask
-from tcinpaint.media.video import h264
+from tcinpaint.media.video import h264, libav
 from tcinpaint.media.video.encoder import Pictures
 from tcinpaint.media.video.probe import LOSSLESS, MASTERING, Clip
 
 # Codecs whose every key frame tells a decoder all that it needs, beside the stream's header.
 _SELF_CONTAINED = {"vp9", *LOSSLESS, *MASTERING}
 _ALIKE = {"MP4", "MOV", "MKV"}  # containers that frame a codec's packets in the same way
+OPEN_GROUPS = "the clip's groups of pictures each depend on the one before"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Splice:
     options: dict[str, str]  # for the encoder of each run
     header: bytes | None  # of the joined stream
     delay: int  # the most frames by which one is stored before its turn to be shown
+    dragged: int  # untouched frames that are encoded because they lean on touched ones
 
     def add_stream(self, output: OutputContainer, source: VideoStream) -> VideoStream:
         stream = output.add_stream_from_template(source, opaque=True)
@@ -45,7 +47,7 @@ class Splice:
         shown_at = np.argsort(np.argsort(self.clip.packets.times, kind="stable"))
         container = cast(InputContainer, source.container)
         stored = (packet for packet in container.demux(source) if packet.size)
-        early = times[0] - (times[1] - times[0]) * np.arange(self.delay, 0, -1)
+        early = times[0] - np.diff(times).min() * np.arange(self.delay, 0, -1)
         decoded_at = np.concatenate([early, times])
         for start, stop, encoded in self.runs:
             ours, theirs = islice(frames, stop - start), islice(stored, stop - start)
@@ -85,31 +87,47 @@ def plan_splice(
     """A splice, or why the streams can't be joined safely, or None if nothing could be copied."""
     clip, codec = pictures.clip, pictures.codec
     assert clip is not None
-    starts = clip.packets.groups if clip.packets else clip.keys
+    starts, restarts = (
+        (clip.packets.groups, clip.packets.restarts) if clip.packets else [clip.keys] * 2
+    )
     spans = list(pairwise([0, *(k for k in starts.tolist() if 0 < k < len(touched)), len(touched)]))
-    runs = []
-    for encoded, group in groupby(spans, lambda span: bool(touched[slice(*span)].any())):
-        members = list(group)
-        runs.append((members[0][0], members[-1][1], encoded))
-    if all(encoded for _, _, encoded in runs):
+    damaged = [bool(touched[start:stop].any()) for start, stop in spans]
+    if all(damaged):
         return None
+    # An open group refers to the one before it, so copying can only resume at a closed one.
+    closed, encoded, dragged = set(restarts.tolist()), list[bool](), 0
+    for (start, stop), has_gaps in zip(spans, damaged, strict=True):
+        leans = start > 0 and encoded[-1] and start not in closed
+        dragged += (stop - start) * (leans and not has_gaps)
+        encoded.append(has_gaps or leans)
+    if all(encoded):
+        return OPEN_GROUPS
+    runs = []
+    for flag, group in groupby(zip(spans, encoded, strict=True), lambda pair: pair[1]):
+        members = [span for span, _ in group]
+        runs.append((members[0][0], members[-1][1], flag))
     if clip.upright:
-        return "it is turned upright"
+        return "the clip is stored turned or cropped"
+    if clip.other_sizes:
+        return "the clip changes its size"
     if len(containers) > 1 and not containers <= _ALIKE:
         return "the container changes"
     if not (clip.codec == "h264" or clip.codec in _SELF_CONTAINED):
-        return f"two {clip.codec} streams can't be joined safely"
+        return f"new {clip.codec} frames can't be joined safely to the old ones"
     if clip.packets is None:
-        return "its packets are not its frames"
+        return clip.unlisted
+    # New frames state the pixel shape that the copied ones do, whatever the container says.
+    aspect = libav.fraction(source.codec_context.sample_aspect_ratio)
+    pictures = replace(pictures, clip=replace(clip, aspect=aspect))
     header, options = source.codec_context.extradata, dict[str, str]()
     shown_at = np.argsort(np.argsort(clip.packets.times, kind="stable"))
     delay = int((np.arange(len(shown_at)) - shown_at).max())
     if codec.pixel_format != clip.pixel_format.replace("yuvj", "yuv"):
-        return "its pixel format changes"
+        return "the pixel format changes"
     if clip.codec == "h264":
         theirs = h264.Extradata(header)
         if (spare := theirs.spare_id()) is None or theirs.length_bytes not in (0, 4):
-            return "its header has no room for a second encoder's settings"
+            return "the clip's header has no room for a second encoder's settings"
         # With a number of their own, our parameter sets leave the source's in force.
         own = [codec.settings.get("x264-params"), f"sps-id={spare}", "stitchable=1"]
         own += ["bframes=0"] if delay == 0 else ["b-pyramid=none"] * (delay == 1)
@@ -118,5 +136,5 @@ def plan_splice(
         options |= {"profile": "main"} if clip.profile == "Main" else {}
         header = theirs.extended(h264.Extradata(pictures.new_encoder(**options).extradata).sets)
     elif clip.codec != "vp9" and (pictures.new_encoder().extradata or None) not in (None, header):
-        return "its encoder had other settings"
-    return Splice(pictures, clip, runs, options, header, delay)
+        return "the clip was encoded with other settings"
+    return Splice(pictures, clip, runs, options, header, delay, dragged)
