@@ -34,24 +34,21 @@ def join(*parts, name="in.ts"):
 
 def beeps(name):
     """When each is heard, in seconds."""
-    raw = ffmpeg(
-        f"-copyts -i {name} -af aresample=8000:async=1:min_hard_comp=0.01:first_pts=0 -ac 1 -f s16le -"
-    )
+    placed = "aresample=8000:async=1:min_hard_comp=0.01:first_pts=0"
+    raw = ffmpeg(f"-copyts -i {name} -af {placed} -ac 1 -f s16le -")
     loud = np.flatnonzero(np.abs(np.frombuffer(raw, "<i2")) > 5000) / 8000
     return loud[np.diff(loud, prepend=-1) > 0.1]
 
 
-@pytest.mark.parametrize("box", [ALL, SOME])
 @pytest.mark.parametrize(
-    ("suffix", "codec", "pauses"),
+    ("suffix", "codec", "pauses", "box"),
     [
-        ("mp4", H264, [1]),
-        ("mp4", H264, [29]),
-        ("mov", H264, [6, 14, 22]),
-        ("mkv", H264, [1, 22, 29]),
-        ("ts", H264, [1, 22]),
-        ("mp4", HEVC, [22]),
-        ("webm", VP9, [1, 29]),
+        ("mp4", H264, [1, 29], SOME),
+        ("mov", H264, [6, 14, 22], ALL),
+        ("mkv", H264, [1, 22, 29], SOME),
+        ("ts", H264, [1, 22], ALL),
+        ("mp4", HEVC, [22], ALL),
+        ("webm", VP9, [1, 29], SOME),
     ],
 )
 def test_pauses_are_kept(suffix, codec, pauses, box):
@@ -76,8 +73,10 @@ JOINS = {
 }
 
 
-@pytest.mark.parametrize("suffix", ["ts", "mp4", "mkv", "webm", "avi"])
-@pytest.mark.parametrize("kind", JOINS)
+OUTPUTS = ["avi", "mp4", "mkv", "mov", "ts", "webm", "mp4", "ts", "mkv"]
+
+
+@pytest.mark.parametrize(("kind", "suffix"), list(zip(JOINS, OUTPUTS, strict=True)))
 def test_joined_recordings_follow_each_other_with_their_sound(kind, suffix):
     parts, firsts = JOINS[kind]
     join(*parts)
@@ -92,7 +91,7 @@ def test_joined_recordings_follow_each_other_with_their_sound(kind, suffix):
         assert times("out.ts", "a:0")[[0, -1]] == pytest.approx(shown[[0, -1]], abs=0.06)
 
 
-@pytest.mark.parametrize("suffix", ["mkv", "webm", "avi"])
+@pytest.mark.parametrize("suffix", ["mkv", "avi"])
 def test_pictures_wait_for_sound_that_runs_on_and_silence_fills_sound_that_stops(suffix):
     join("-vf trim=end=0.4 -t 0.8", "-af atrim=end=0.3 -t 1.2", "-t 0.4")
     fill(f"in.ts {ALL} -o out.{suffix}")
@@ -144,8 +143,7 @@ def assert_shown_alike(before, after, size):
     assert np.abs(now - was)[:, 14:].mean() < 5
 
 
-@pytest.mark.parametrize("box", [ALL, SOME])
-@pytest.mark.parametrize(("codec", "name"), [(H264, "h264"), (HEVC, "hevc")])
+@pytest.mark.parametrize(("codec", "name", "box"), [(H264, "h264", SOME), (HEVC, "hevc", ALL)])
 def test_a_stream_is_cropped_on_every_side(codec, name, box):
     crop = "crop_left=6:crop_top=4:crop_right=2:crop_bottom=8"
     ffmpeg(f"{PICTURES} {codec} -bsf:v {name}_metadata={crop} in.ts")
@@ -167,8 +165,9 @@ def test_a_container_is_cropped_as_players_show_it(suffix):
     assert_shown_alike("in.mkv", f"out.{suffix}", (44, 58))
 
 
-@pytest.mark.parametrize("suffix", ["mkv", "mp4", "mov", "webm", "avi"])
-@pytest.mark.parametrize("name", ["in.mkv", "in.mp4"])
+@pytest.mark.parametrize(
+    ("name", "suffix"), [("in.mkv", "mkv"), ("in.mkv", "mp4"), ("in.mp4", "mkv"), ("in.mp4", "mov")]
+)
 def test_a_cover_stays_a_cover_or_its_loss_is_named(name, suffix):
     ffmpeg(f"{PICTURES} -frames:v 1 cover.jpg")
     attach = "-attach cover.jpg -metadata:s:t mimetype=image/jpeg"

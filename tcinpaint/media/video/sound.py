@@ -14,6 +14,7 @@ from tcinpaint.warning import warn
 _BITS_A_CHANNEL = 64_000  # a second
 _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 8: "7.1"}  # it refuses others, such as 5.1(side)
 _SLACK = 0.05  # seconds by which sound may stray from its stamps, which are often rounded
+_NOTICED = 0.25  # seconds of lost sound that are worth a warning
 UNSTAMPED = ("avi", "mxf")  # containers whose sound just runs from time 0
 
 
@@ -61,6 +62,8 @@ class SoundConverter:
             due = round(frame.time * rate)
             self._next = due if self._next is None else self._next
             if self._next - due > max(_SLACK, frame.samples / frame.sample_rate) * rate:
+                if self._next - due > _NOTICED * rate:
+                    warn("some sound has no place on the pictures' clock, and is left out.")
                 return
             if (gap := due - self._next) > _SLACK * rate:
                 seconds = (self._silence(min(rate, gap - done)) for done in range(0, gap, rate))
