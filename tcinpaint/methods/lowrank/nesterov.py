@@ -19,7 +19,7 @@ class Smoothing(ABC):
     widths: Array  # μᵢ/αᵢ, for each unfolding
     as_printed = True  # L never falls, and line 5 may keep X as it is
 
-    def residual(self, primal: float, change: float) -> float | None:
+    def residual(self, x: Array, primal: float, change: float) -> float | None:
         return None
 
     @abstractmethod
@@ -75,7 +75,7 @@ def accelerate(
             lipschitz = lipschitz if smoothing.as_printed else min(lipschitz, bound)
         total += share
         z -= share * gradient
-        residual = smoothing.residual(primal, slope / bound)
+        residual = smoothing.residual(x, primal, slope / bound)
         yield Step(x, slope / bound / problem.gap_norm if residual is None else residual)
         if factor := smoothing.advance(x, primal, slope / bound):
             z, total, lipschitz = x.copy(), 0.0, lipschitz * factor
