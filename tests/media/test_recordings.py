@@ -100,6 +100,14 @@ def test_pictures_wait_for_sound_that_runs_on_and_silence_fills_sound_that_stops
     assert beeps(f"out.{suffix}") == pytest.approx(shown[[0, 10, 40]], abs=0.05)
 
 
+@pytest.mark.parametrize("name", ["in.mpg", "in.ts"])
+def test_mpeg2_keeps_its_frame_rate_whenever_it_starts(name):
+    join(*["-t 0.8 -c:v mpeg2video -bf 2 -c:a mp2"] * 2, name=name)
+    fill(f"{name} {ALL} -o out.mpg")
+    assert "25 fps" in banner("out.mpg") and len(decode("out.mpg")) == 40 * 48 * 64 * 3
+    assert beeps("out.mpg") @ [-1, 1] == pytest.approx(0.8, abs=0.05)
+
+
 def test_sound_that_gains_channels_is_converted_with_all_of_them():
     join("-t 1.2 -ac 2", "-t 0.4 -ac 6")
     assert "changes its channels" in fill(f"in.ts {ALL} -o out.mp4")

@@ -61,6 +61,20 @@ class Pictures:
         rounded = self.timing.tick == Fraction(1, 1000)
         return nominal if nominal and rounded and abs(nominal / usual - 1) < 0.05 else usual
 
+    @property
+    def _counts_frames(self) -> bool:
+        """MPEG-2 states its unit of time as its frame rate, so it is given frames' numbers."""
+        return self.codec.name == "mpeg2video"
+
+    @cached_property
+    def _encoder_unit(self) -> Fraction:
+        return 1 / self.rate if self._counts_frames else self.unit
+
+    def _time_of(self, number: int | None) -> int:
+        """Numbers below 0 are the decoding times of the first frames."""
+        number = number or 0
+        return int(self.times[max(number, 0)]) + min(number, 0) * round(1 / self.rate / self.unit)
+
     def new_encoder(self, **options: str) -> VideoCodecContext | DeepVP9:
         if self.codec.is_deep_vp9:
             return DeepVP9(self.codec, self.layout.grid[2], self.layout.grid[1], self.rate)
@@ -73,7 +87,7 @@ class Pictures:
         codec, clip = self.codec, self.clip
         context.height, context.width = self.layout.grid[1:]
         context.pix_fmt, context.bit_rate = codec.pixel_format, 0
-        context.time_base, context.framerate = self.unit, self.rate
+        context.time_base, context.framerate = self._encoder_unit, self.rate
         context.color_range, context.colorspace = codec.colour[:2]
         context.color_primaries, context.color_trc = codec.colour[2:]
         context.field_order = _FIELD_ORDERS[clip.field_order if clip else None]
@@ -100,6 +114,9 @@ class Pictures:
 
         def timed(packets: Iterable[Packet]) -> Iterator[Packet]:
             for packet in packets:
+                if self._counts_frames:
+                    packet.pts, packet.dts = map(self._time_of, (packet.pts, packet.dts))
+                    packet.time_base = self.unit
                 index = min(int(np.searchsorted(times, packet.pts or 0)), len(times) - 2)
                 packet.duration = int(times[index + 1] - times[index])
                 yield packet
@@ -107,7 +124,8 @@ class Pictures:
         for index, frame in enumerate(frames, first):
             convert = convert or libav.Filters(self._filters(frame.format.name))
             frame = convert(frame)
-            frame.pts, frame.time_base = int(times[index]), self.unit
+            frame.pts = index if self._counts_frames else int(times[index])
+            frame.time_base = self._encoder_unit
             frame.pict_type = PictureType.NONE  # or the encoder would copy the source's choice
             yield from timed(context.encode(frame))
         yield from timed(context.encode(None))

@@ -24,7 +24,8 @@ class SoundConverter:
     def __init__(self, output: OutputContainer, source: Any, encoder: str, form: Sound) -> None:
         channels, muxer = form.channels, output.format.name
         self.stream: Any = output.add_stream(encoder, rate=form.rate)
-        self._encoder = context = self.stream.codec_context
+        context: Any = self.stream.codec_context
+        self._encoder = context
         rates = context.codec.audio_rates
         if muxer == "mxf" or (rates and form.rate not in rates):
             context.sample_rate = 48_000
