@@ -44,7 +44,7 @@ measured: $(DEV)  ## sensor data, beside lrtc-tnn
 	$(BIN)/python benchmarks/measured.py $(ARGS)
 
 papers: $(DEV)  ## the papers' tables
-	$(BIN)/python benchmarks/papers.py $(ARGS)
+	$(BIN)/python -m benchmarks.papers $(ARGS)
 
 gallery: $(BASE)  ## the pictures of docs/gallery.md, from the sample media
 	PYTHONPATH=tests $(BIN)/python docs/gallery/draw.py
