@@ -8,8 +8,8 @@ from functools import partial
 from .liu import tensor
 from .report import Spread, ours
 
-SHARES = [(2, known) for known in (0.05, 0.1, 0.2)]  # Figure 1a
-RANKS = [(rank, 0.2) for rank in (6, 10)]  # Figure 1b
+SHARES = [(2, known) for known in (0.05, 0.1)]  # Figure 1a
+RANKS = [(rank, 0.2) for rank in (10,)]  # Figure 1b
 
 
 def liu(bench):
@@ -32,11 +32,11 @@ def liu(bench):
 def matrices(bench):
     """Figures 1c and 1d, in the default mode. As in the paper, the best unfolding counts."""
     yield "rank", "known", "hybrid", "best unfolding", "square"
-    for rank, known in (2, 0.05), (2, 0.2), (6, 0.2):
+    for rank, known in (2, 0.05), (2, 0.3), (6, 0.2):
         trials = bench.trials(partial(tensor, (20,) * 4, rank), known)
 
         def errors(method, trials=trials, **settings):
-            return bench.run(trials, method, tol=1e-5, max_iter=300, **settings)["rse"]
+            return bench.run(trials, method, tol=1e-4, **settings)["rse"]
 
         best = map(min, *(errors("unfolding", mode=mode) for mode in range(4)))
         cells = errors("hybrid"), list(best), errors("square")

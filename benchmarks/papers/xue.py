@@ -8,6 +8,7 @@ from tcinpaint.methods.lowrank.admm import Known, admm
 from tcinpaint.methods.lowrank.slices import TNN
 from tcinpaint.solve.problem import Problem
 
+from .data import middle
 from .report import Spread, ours, published, sides
 from .runner import steps_of
 
@@ -72,13 +73,26 @@ def _cells(scores):
     return *(Spread(score, 2) for score in scores), Spread(lead, 2)
 
 
+def _chosen(bench, trials, method="ttnn"):
+    """The r and the rounds that the default mode picks on held-out entries of the first trial.
+
+    The paper takes the r that is best on the truth.
+    """
+    found = bench.run(trials[:1], method, tol=TOL)["parameters"][0]
+    return {name: found[name] for name in ("truncation", "rounds")}
+
+
 def _scores(bench, trials):
-    return np.array([bench.run(trials, method, tol=TOL)["psnr_missing"] for method in METHODS])
+    """PSNR by method and seed."""
+    tubal, apart = _chosen(bench, trials), _chosen(bench, trials, "tnnr")
+    settings = {"tnnr": apart, "ttnn": tubal, "ttnn-apgl": tubal}
+    runs = (bench.run(trials, m, tol=TOL, **settings.get(m, {})) for m in METHODS)
+    return np.array([run["psnr_missing"] for run in runs])
 
 
 def _truncation(bench, trials):
-    """The r that the default mode chose on held-out entries. The paper takes the truth's best."""
-    return max(1, bench.run(trials[:1], "ttnn", tol=TOL)["parameters"][0]["truncation"])
+    """At least 1, or T-TNN would be TNN."""
+    return max(1, _chosen(bench, trials)["truncation"])
 
 
 def pictures(bench):
@@ -94,9 +108,9 @@ def pictures(bench):
 
 
 def convergence(bench):
-    """Table 2's iterations, on the first picture, with the constants of the authors' code."""
+    """Table 2's iterations, on a crop of the first picture, with the constants of the authors' code."""
     yield "method", "rule", "PSNR, published", "ours", "iterations, published", "ours", "seconds"
-    trials = bench.trials(bench.data.picture(1), 0.5)
+    trials = bench.trials(middle(bench.data.picture(1), (150, 200, 3)), 0.5)
     truncated = {"rounds": 50, "truncation": _truncation(bench, trials), **FOR_PICTURES}
     for method, rule, settings in (
         ("ttnn", "its own", {"measure": by_round, **truncated}),
@@ -120,7 +134,7 @@ def video(bench):
 
 def drift(bench):
     """The authors' constants for video, round by round, on crops."""
-    shape, shown = (72, 128, 40), (1, 2, 4, 8)
+    shape, shown = (48, 64, 40), (1, 2, 4, 8)
     yield "clip", "r", "tnn", *(f"ttnn, round {number}" for number in shown)
     for name in CLIPS:
         trials = bench.trials(bench.data.clip(name, shape), 0.35)
