@@ -16,7 +16,7 @@ from .runner import fill
 KNOWN, TOL = 0.1, 4e-3
 METHODS = "ltrnnfw", "halrtc", "silrtc-tt", "tnn", "trnnm", "ffw"
 HIGH_ORDER = "ltrnnfw", "silrtc-tt", "trnnm"  # the methods for which section C reshapes
-BETAS = 1.2, 2, 4, 8, 16  # over the data's norm
+BETAS = 1.2, 2, 4, 16  # over the data's norm
 TABLE_II = {  # method: the RSE with three axes and with six, and the SSDI with each, in millions
     "ltrnnfw": (0.1403, 0.0494, 5.51, 2.04),
     "ffw": (0.1398, 0.6372, 5.53, 34.75),
@@ -33,15 +33,16 @@ def _visual(data):
 
 def beta(bench):
     """Figure 2, as published, on a tensor of the paper's kind and on a real one."""
-    yield "data", "known", *BETAS
+    yield "data", "known", *BETAS, "held-out"
     cases = (
-        ("planted", lambda seed: plant("latent", (16,) * 4, (3,), seed=seed), 0.5, "none"),
+        ("planted", lambda seed: plant("latent", (16,) * 4, (2,), seed=seed), 0.5, "none"),
         ("cube", bench.data.cube((36, 36, 80)), KNOWN, (6, 6, 6, 6, 8, 10)),
     )
     for name, truth, known, form in cases:
         trials = bench.trials(truth, known)
         printed = {"as_published": True, "reshape": form, "bases": 60, "steps": 200}
-        runs = (bench.run(trials, factor, measure=bounded, **printed) for factor in BETAS)
+        runs = [bench.run(trials, factor, measure=bounded, **printed) for factor in BETAS]
+        runs.append(bench.run(trials, "ltrnnfw", **printed))
         errors = (Spread(run["rse"]) for run in runs)
         yield f"{name}, {sides(trials[0].truth.shape)}", f"{known:.0%}", *errors
 
