@@ -14,6 +14,7 @@ from .report import Spread, ours, published, sides
 from .runner import fill
 
 KNOWN, TOL = 0.1, 4e-3
+RIVALS_TOL = 1e-3  # tighter, so that no rival loses by stopping early
 METHODS = "ltrnnfw", "halrtc", "silrtc-tt", "tnn", "trnnm", "ffw"
 HIGH_ORDER = "ltrnnfw", "silrtc-tt", "trnnm"  # the methods for which section C reshapes
 BETAS = 1.2, 2, 4, 16  # over the data's norm
@@ -27,8 +28,8 @@ MRI, MRI_FORM = (60, 72, 60), (6, 10, 8, 9, 6, 10)
 def _visual(data):
     """Section C's three, each with its high-order form. Only the faces are the paper's."""
     yield "faces", data.faces(), (4, 8, 4, 8, 10, 4, 10)
-    yield "cube", data.cube((50, 50, 80)), (5, 10, 5, 10, 8, 10)
-    yield "clip", data.clip("carphone", (36, 64, 3, 40)), (6, 6, 8, 8, 3, 5, 8)
+    yield "cube", data.cube((100, 100, 80)), (10, 10, 10, 10, 8, 10)
+    yield "clip", data.clip("carphone", (72, 128, 3, 40)), (8, 9, 8, 16, 3, 5, 8)
 
 
 def beta(bench):
@@ -75,7 +76,7 @@ def rivals(bench):
     for name, truth, shape in _visual(bench.data):
         trials = bench.trials(truth, KNOWN)
         forms = {method: shape if method in HIGH_ORDER else "none" for method in METHODS}
-        runs = [bench.run(trials, method, reshape=forms[method], tol=TOL) for method in METHODS]
+        runs = [bench.run(trials, method, reshape=forms[method], tol=RIVALS_TOL) for method in METHODS]
         title = f"{name}, {sides(truth.shape)}"
         yield title, "PSNR", *(Spread(run["psnr"], 2) for run in runs)
         yield title, "seconds", *(Spread(run["seconds"], 1) for run in runs)
