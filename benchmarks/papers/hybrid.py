@@ -49,8 +49,9 @@ def figure(tables, left, right):
         table = tables[table]
         names = [f"rank {rank},\n{known} known" for rank, known, *_ in table.rows]
         for number, method in enumerate(table.header[2:7]):
-            ours(axes, names, table[method], method, f"C{number}", ":")
+            ours(axes, names, table[method], method, f"C{number}")
         axes.set(title=f"{title} (the paper prints no values)", ylabel="RSE", yscale="log")
+        axes.margins(x=0.2)
 
 
 TABLES = liu, matrices

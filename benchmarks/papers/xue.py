@@ -108,7 +108,7 @@ def pictures(bench):
 
 
 def convergence(bench):
-    """Table 2's iterations, on a crop of the first picture, with the constants of the authors' code."""
+    """Table 2's iterations, on a crop of the first picture, with the authors' constants."""
     yield "method", "rule", "PSNR, published", "ours", "iterations, published", "ours", "seconds"
     trials = bench.trials(middle(bench.data.picture(1), (150, 200, 3)), 0.5)
     truncated = {"rounds": 50, "truncation": _truncation(bench, trials), **FOR_PICTURES}
@@ -153,7 +153,7 @@ def figure(tables, left, right):
         theirs = [row[METHODS.index(method)] for row in TABLE_2]
         published(left, numbers, theirs, colour, f"{method}, published")
     left.set(title="Table 2: 50% missing", xlabel="picture", ylabel="PSNR (dB)", xticks=numbers)
-    left.set_xlim(0.5, 14)  # room for the legend
+    left.set_xlim(0.5, 15)  # room for the legend
     for (name, *cells), colour in zip(tables[video].rows, ("C0", "C1"), strict=True):
         ours(right, METHODS, cells[:-1], name, colour)
     right.set(title="Figure 2, on other clips: 65% missing", ylabel="PSNR (dB)")

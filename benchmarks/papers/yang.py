@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+import tcinpaint
 from tcinpaint.algebra.planted import plant
 
 from .report import Spread, ours, published, sides
@@ -75,6 +76,22 @@ def noise(bench):
         yield f"{known:.0%}", sigma, theirs, *(Spread(e, 5) for e in errors)
 
 
+def recovered(trial, count):
+    """SALM on so many Gaussian measurements of the whole tensor."""
+    truth = trial.truth
+    matrix = np.random.default_rng([trial.seed, 1]).standard_normal((count, truth.size))
+    result = tcinpaint.recover(matrix, matrix @ truth.ravel(), truth.shape)
+    return {"rse": trial.rse(result.filled), "iterations": result.iterations}
+
+
+def linear(bench):
+    """The paper states its method for any A(X) = b, and tests only completion."""
+    yield "shape", "rank", "measurements", "error", "iterations"
+    trials = bench.trials(partial(tensor, shape := (12, 12, 12), (2,)), known=0)
+    runs = bench.run(trials, count := 900, measure=recovered)
+    yield sides(shape), 2, count, Spread(runs["rse"]), Spread(runs["iterations"], 0)
+
+
 def figure(tables, left, right):
     shares, table = ["30%", "60%"], tables[accuracy]
     published(left, shares, table.where("β", "published")["error"], "k", "published")
@@ -82,7 +99,7 @@ def figure(tables, left, right):
         cells = table.where("peak", 1).where("β", rule)["error"]
         ours(left, shares, cells, f"ours, β {rule}", colour)
     left.set(title="Table 1: 50×50×50", xlabel="known", ylabel="relative error", yscale="log")
-    left.margins(x=0.5)
+    left.margins(x=0.5, y=0.3)
     table = tables[noise]
     names = [f"{known}, σ = {sigma}" for known, sigma, *_ in table.rows]
     published(right, names, table["published"], "k", "published")
@@ -90,4 +107,4 @@ def figure(tables, left, right):
     right.set(title="Table 2: with noise", xlabel="known, and the noise", ylabel="NRMSE")
 
 
-TABLES = accuracy, noise, rivals
+TABLES = accuracy, noise, rivals, linear

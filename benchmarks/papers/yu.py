@@ -14,7 +14,7 @@ from .report import Spread, ours, published, sides
 from .runner import fill
 
 KNOWN, TOL = 0.1, 4e-3
-RIVALS_TOL = 1e-3  # tighter, so that no rival loses by stopping early
+TIGHT = 1e-3  # a second tolerance, to show that no rival loses by stopping early
 METHODS = "ltrnnfw", "halrtc", "silrtc-tt", "tnn", "trnnm", "ffw"
 HIGH_ORDER = "ltrnnfw", "silrtc-tt", "trnnm"  # the methods for which section C reshapes
 BETAS = 1.2, 2, 4, 16  # over the data's norm
@@ -27,9 +27,10 @@ MRI, MRI_FORM = (60, 72, 60), (6, 10, 8, 9, 6, 10)
 
 def _visual(data):
     """Section C's three, each with its high-order form. Only the faces are the paper's."""
-    yield "faces", data.faces(), (4, 8, 4, 8, 10, 4, 10)
-    yield "cube", data.cube((100, 100, 80)), (10, 10, 10, 10, 8, 10)
-    yield "clip", data.clip("carphone", (72, 128, 3, 40)), (8, 9, 8, 16, 3, 5, 8)
+    for name, tol in ("faces", TOL), ("faces at a tighter tolerance", TIGHT):
+        yield name, data.faces(), (4, 8, 4, 8, 10, 4, 10), tol
+    yield "cube", data.cube((100, 100, 80)), (10, 10, 10, 10, 8, 10), TOL
+    yield "clip", data.clip("carphone", (72, 128, 3, 40)), (8, 9, 8, 16, 3, 5, 8), TOL
 
 
 def beta(bench):
@@ -73,13 +74,13 @@ def form(bench):
 def rivals(bench):
     """Figures 4 to 6, with 90% missing."""
     yield "data", "figure", *METHODS
-    for name, truth, shape in _visual(bench.data):
+    for name, truth, shape, tol in _visual(bench.data):
         trials = bench.trials(truth, KNOWN)
         forms = {method: shape if method in HIGH_ORDER else "none" for method in METHODS}
-        runs = [bench.run(trials, method, reshape=forms[method], tol=RIVALS_TOL) for method in METHODS]
+        runs = [bench.run(trials, method, reshape=forms[method], tol=tol) for method in METHODS]
         title = f"{name}, {sides(truth.shape)}"
         yield title, "PSNR", *(Spread(run["psnr"], 2) for run in runs)
-        yield title, "seconds", *(Spread(run["seconds"], 1) for run in runs)
+        yield title, "seconds", *(Spread(run["seconds"], 2) for run in runs)
 
 
 def figure(tables, left, right):
