@@ -31,6 +31,7 @@ def _visual(data):
         yield name, data.faces(), (4, 8, 4, 8, 10, 4, 10), tol
     yield "cube", data.cube((100, 100, 80)), (10, 10, 10, 10, 8, 10), TOL
     yield "clip", data.clip("carphone", (72, 128, 3, 40)), (8, 9, 8, 16, 3, 5, 8), TOL
+    yield "clip", data.clip("carphone", (36, 64, 3, 40)), (6, 6, 8, 8, 3, 5, 8), TOL
 
 
 def beta(bench):
@@ -94,7 +95,8 @@ def figure(tables, left, right):
         ours(left, names, errors(volume), f"ours, on BrainWeb, {volume}", colour)
     left.set(title="Table II: MRI, 90% missing", ylabel="RSE", yscale="log")
     for number, (name, _, *cells) in enumerate(tables[rivals].where("figure", "PSNR").rows):
-        ours(right, METHODS, cells, name, f"C{number}")
+        if "tolerance" not in name:
+            ours(right, METHODS, cells, name, f"C{number}")
     right.set(title="Figures 4 to 6: 90% missing (the paper prints no values)", ylabel="PSNR (dB)")
 
 
