@@ -98,6 +98,7 @@ def figure(tables, left, right):
         if "tolerance" not in name:
             ours(right, METHODS, cells, name, f"C{number}")
     right.set(title="Figures 4 to 6: 90% missing (the paper prints no values)", ylabel="PSNR (dB)")
+    right.set_ylim(bottom=10)  # room for the legend
 
 
 TABLES = beta, form, rivals
