@@ -4,7 +4,8 @@ A local method is given the picture alone, as a run of progressive frames.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import takewhile
 
 import numpy as np
@@ -58,9 +59,14 @@ def _between_bars(solve: Solve, problem: Problem) -> Result:
     box, black = [slice(None)], None
     for axis in (1, 2):
         lines, gaps = np.moveaxis(data, axis, 0), np.moveaxis(missing, axis, 0)
-        (first, near), (last, far) = _bar(lines, gaps), _bar(lines[::-1], gaps[::-1])
+        bars = [_bar(lines, gaps), _bar(lines[::-1], gaps[::-1])]
+        whole = not problem.excerpt or problem.excerpt.grid[axis] == len(lines)
+        first, last = (
+            bar.width(other if whole else None) if bar else 0
+            for bar, other in zip(bars, bars[::-1], strict=True)
+        )
         box.append(slice(first, len(lines) - last))
-        black = next((level for level in (black, near, far) if level is not None), None)
+        black = next((bar.black for bar in bars if bar), black)
     picture = tuple(box)
     if black is None or missing[picture].all():
         return solve(problem)
@@ -70,27 +76,45 @@ def _between_bars(solve: Solve, problem: Problem) -> Result:
     return replace(result, filled=filled)
 
 
-def _bar(lines: Array, gaps: Mask) -> tuple[int, Array | None]:
-    """How many of the first lines are a bar, and its value."""
+@dataclass(frozen=True)
+class _Bar:
+    black: Array
+    least: int  # lines. The two differ where a gap hides its edge from end to end.
+    most: int
+
+    def width(self, opposite: "_Bar | None") -> int:
+        """A picture is centred, so the opposite bar tells where a hidden edge is."""
+        if opposite and self.least <= opposite.least <= self.most:
+            return opposite.least
+        return self.least
+
+
+def _bar(lines: Array, gaps: Mask) -> _Bar | None:
+    """The bar that the first lines make, if any. The axes are (line, frame, place[, channel])."""
     step = lines.shape[2] // _SAMPLES + 1
-    lines, gaps = lines[:, :, ::step], gaps[:, :, ::step]
-
-    def known(index: int | slice) -> Array:
-        return lines[index][~gaps[index]]
-
-    first = next((values for values in map(known, range(len(lines))) if values.size), None)
+    sampled, hidden = lines[:, :, ::step], gaps[:, :, ::step]
+    known = (line[~gap] for line, gap in zip(sampled, hidden, strict=True))
+    first = next((values for values in known if values.size), None)
     if first is None or lines.dtype.kind not in "uf":
-        return 0, None
+        return None
     black = np.sort(first)[first.size // 2]
     white = np.iinfo(lines.dtype).max if lines.dtype.kind == "u" else 1
     if not 0 <= black <= _DARK * white:
-        return 0, None
-    tolerance = _FLAT * (
-        float(known(np.s_[:: len(lines) // _SAMPLES + 1]).max(initial=black)) - black
+        return None
+    some = np.s_[:: len(lines) // _SAMPLES + 1]
+    above = np.where(hidden[some], black, sampled[some]).astype(np.float32) - black
+    tolerance = _FLAT * above.max(initial=0)
+    # In a windowbox, each line also crosses the other two bars, where it shows no edge.
+    lit, seen = (
+        np.moveaxis(each, 2, 0).reshape(sampled.shape[2], -1).sum(1)
+        for each in (above > tolerance, ~hidden[some])
     )
+    if not len(inside := np.flatnonzero(lit > _STRAY * seen)):
+        inside = np.arange(len(lit))
+    places = step * np.arange(inside[0], inside[-1] + 1)
 
     def distances(index: int) -> Array:
-        return abs(known(index).astype(np.float64) - black)
+        return abs(_unstained(lines, gaps, index, places).astype(np.float64) - black)
 
     count, stained = 0, list[int]()
     for index in range(len(lines)):
@@ -102,7 +126,18 @@ def _bar(lines: Array, gaps: Mask) -> tuple[int, Array | None]:
             stained.append(index)
         elif count and np.mean(away > tolerance) > _EDGE:
             dark = takewhile(lambda line: distances(line).mean() < _DIM * away.mean(), stained)
-            return max(dark, default=count - 1) + 1, black
+            least = max(dark, default=count - 1) + 1
+            return _Bar(black, least, min(line for line in (*stained, index) if line >= least))
         else:
             break
-    return 0, None
+    return None
+
+
+def _unstained(lines: Array, gaps: Mask, index: int, places: Array) -> Array:
+    """A line's known values at these places, less those beside a gap if that leaves enough.
+
+    Where a tall stamp hides most of a line, its stain would be much of what is left."""
+    near = gaps[max(index - _STAIN, 0)] | gaps[index] | gaps[min(index + _STAIN, len(gaps) - 1)]
+    beside = (near.take(places + shift, 1, mode="clip") for shift in (-_STAIN, 0, _STAIN))
+    clear, known = ~reduce(np.logical_or, beside), ~gaps[index][:, places]
+    return lines[index][:, places][clear if clear.sum() > _STRAY * known.sum() else known]

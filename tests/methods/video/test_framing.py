@@ -58,3 +58,30 @@ def test_a_stamp_that_bleeds_into_a_bar_does_not_hide_the_bar(box, tmp_path, mon
         np.abs(decode("out.mp4").reshape(clip.shape)[:, 12:56].astype(int) - clip[:, 12:56]).mean()
         < 4
     )
+
+
+@pytest.mark.parametrize(
+    ("top", "side", "stamp", "method"),
+    [
+        (0, 16, (4, 16, 24, 64), "auto"),
+        (0, 16, (8, 8, 20, 80), "register"),
+        (0, 16, (100, 12, 20, 72), "patch"),
+        (16, 16, (4, 30, 24, 36), "flow"),
+        (24, 30, (20, 14, 30, 24), "smooth"),  # a corner of a small window
+        (0, 16, (8, 0, 20, 96), "flow"),  # only the other bar tells where the edge is
+    ],
+)
+def test_a_tall_stamp_across_a_side_bar_leaves_it_black(
+    top, side, stamp, method, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    clip = np.zeros((4, 96, 128, 3), np.uint8)
+    clip[:, top : 96 - top, side:-side] = (170, 185, 200)
+    x, y, width, height = stamp
+    drawn = f"drawbox={x}:{y}:{width}:{height}:lime:t=fill"
+    make_clip("in.mp4", f"-vf {drawn} -pix_fmt yuv420p -crf 10", clip)
+    run(f"fill in.mp4 --box {x},{y},{width},{height} --method {method} -o out.mp4")
+    inside = np.s_[:, y : y + height, x : x + width]
+    errors = np.abs(decode("out.mp4").reshape(clip.shape).astype(int) - clip)[inside]
+    assert errors[clip[inside] == 0].mean() < 3
+    assert errors[clip[inside] > 0].mean() < 8
