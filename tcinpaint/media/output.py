@@ -7,6 +7,7 @@ from pathlib import Path
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout, Planar
 from tcinpaint.media.atomic import atomic_path, check_writable, unwritable
+from tcinpaint.media.declared import changes
 from tcinpaint.media.faults import reading
 from tcinpaint.media.formats import FRAMES, Format, is_folder, output_format
 from tcinpaint.media.source import TAGS, Encoding, Source, Writer
@@ -18,6 +19,9 @@ class Output:
     path: Path
     layout: Layout
     writer: Writer
+    source: Source  # what the file is to be like
+    format: Format
+    said: tuple[str, ...]  # the writer's own warnings
 
     def align(self, source: Source) -> None:
         """Decode a clip to suit this output: done for the input, and needed for its truth.
@@ -35,6 +39,8 @@ class Output:
                 self.writer.write(temporary, feed)
                 for _ in feed:  # a writer that counts slices stops short of the producer's end
                     pass
+                for change in changes(self.source, temporary, self.format, self.said):
+                    warn(f"{self.path}: {change}")
         except Exception as error:
             if feed.failure:
                 raise feed.failure from feed.failure.__cause__
@@ -84,14 +90,14 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         raise UsageError(f"{path} is a folder of other things. Choose another name.")
     if encoding.lossless and not format.exact:
         raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
-    with gathered(path), reading(source.path):
+    with gathered(path) as said, reading(source.path):
         writer = format.module.writer(path, source, encoding)
     if lost := _lost(source, format, writer):
         holder = "a folder" if format is FRAMES else f"this {format.name} file"
         warn(f"{path}: {holder} won't hold the {' or '.join(lost)} of {source.path}.")
     if encoding.codec and format.module_name != "video":
         warn(f"{path}: --codec applies to video files only, not to {format.name}.")
-    output = Output(path, source.layout, writer)
+    output = Output(path, source.layout, writer, source, format, tuple(said))
     output.align(source)
     return output
 
