@@ -104,6 +104,12 @@ def test_joined_recordings_may_get_one_clock_but_not_lose_sound():
     assert "length changed from 2.0" in said
 
 
+def test_a_pause_among_the_reordered_frames_of_a_broadcast_is_no_difference():
+    paused = f"{PICTURES} -vf 'setpts=PTS+gte(N\\,14)*5/TB' -fps_mode vfr -c:v libx264"
+    ffmpeg(f"{paused} -x264-params b-adapt=0 in.ts")
+    assert warnings_of("in.ts", "out.ts", remuxed(f"{paused} -bf 0")) == []
+
+
 def test_what_the_writer_has_named_is_not_repeated(film):
     (said,) = [each for each in warnings_of(film, "out.y4m") if "track" in each]
     assert said.endswith("audio track 1 is left out.")

@@ -124,8 +124,8 @@ def _in_streams(
             continue
         for old, new in zip(olds, news, strict=True):
             what = f"{label} {old.index}'s"
-            if old.channels and new.channels:
-                yield from unequal(f"{what} channels", old.channels, new.channels)
+            if 0 < new.channels < old.channels:  # a header doesn't tell of those that come later
+                yield Difference(f"{what} channels", old.channels, new.channels)
             if not old.runs or (new.count and not new.runs) or kind in ("cover", "attachment"):
                 continue
             longer = new.length - old.length
@@ -215,8 +215,11 @@ def _listed(stream: Any, row: "array[float]", jump: float) -> Listed:
     channels = context.layout.nb_channels if kind == "audio" and context else 0
     if not len(shown) or np.isnan(shown).any():
         return Listed(stream.index, kind, channels, len(shown), [], 0)
-    steps = np.diff(decoded)  # the order of decoding only goes back where the clock does
-    seams = np.flatnonzero((steps < 0) | (steps > jump)) + 1
+    # The order of decoding goes back only where the clock does.
+    resets = np.flatnonzero(np.diff(decoded) < 0) + 1
+    order = np.lexsort((shown, np.searchsorted(resets, np.arange(len(shown)), "right")))
+    shown, lasts = shown[order], lasts[order]
+    seams = np.union1d(resets, np.flatnonzero(np.diff(shown) > jump) + 1)
     runs, ends = np.split(shown, seams), np.split(shown + lasts, seams)
-    length = sum(end.max() - run.min() for run, end in zip(runs, ends, strict=True))
-    return Listed(stream.index, kind, channels, len(shown), list(map(np.sort, runs)), length)
+    length = sum(end.max() - run[0] for run, end in zip(runs, ends, strict=True))
+    return Listed(stream.index, kind, channels, len(shown), runs, length)
