@@ -10,14 +10,14 @@ from tcinpaint.layout import Array, Kind
 from tcinpaint.methods import bibliography
 from tcinpaint.methods.lowrank.admm import ByAdmm
 from tcinpaint.methods.lowrank.descent import (
-    FIRST,
     Continuation,
     Settling,
     descend,
     fixed_threshold,
+    outset,
 )
 from tcinpaint.methods.lowrank.nesterov import Smoothing, accelerate
-from tcinpaint.methods.lowrank.terms import Overlapped, WeightedModes, nuclear_terms
+from tcinpaint.methods.lowrank.terms import Overlapped, WeightedModes, is_easy, nuclear_terms
 from tcinpaint.solve.parameters import parameter
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
@@ -33,7 +33,8 @@ class ByDescent(Overlapped):
         # With βᵢ = αᵢ/γ, Algorithm 1 shrinks every unfolding by γ and averages by αᵢ.
         unfoldings, weights = self.model(problem.shape)
         terms = nuclear_terms(unfoldings, [1.0] * len(unfoldings))
-        schedule = Settling(problem, x := problem.start(), FIRST, self.threshold, momentum=False)
+        x, first = outset(problem)
+        schedule = Settling(problem, x, first, self.threshold, momentum=False)
         return descend(problem, x, terms, weights, schedule)
 
 
@@ -48,7 +49,8 @@ class SiLRTC(ByDescent, WeightedModes):
     An iteration (Algorithm 1) soft-thresholds the singular values of each unfolding by γ = αᵢ/βᵢ,
     and averages the results over the missing entries.
 
-    A fixed γ biases the answer. Unlike the paper, by default γ is halved whenever X has settled.
+    A fixed γ biases the answer. Unlike the paper, by default γ is halved whenever X has settled,
+    and each step is lengthened by Barzilai and Borwein's rule.
     """
 
     suits = "Arrays of low multilinear rank, as the plainest baseline; halrtc is faster."
@@ -67,6 +69,7 @@ class FaLRTC(WeightedModes):
 
     A fixed μ biases the answer. The paper lowers each μᵢ on a fixed schedule. Here all the modes
     share one, which is halved whenever X has settled, and the line search lets the step grow again.
+    A picture in bytes with short gaps needs no search: L stays at the Lipschitz constant.
     """
 
     suits = "Arrays of low multilinear rank, to a moderate accuracy."
@@ -88,11 +91,13 @@ class FaLRTC(WeightedModes):
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         unfoldings, weights = self.model(problem.shape)
-        x = problem.start()
+        x, first = outset(problem)
         size = size_of(x)
-        continuation = Continuation(problem, FIRST * size, (self.smoothing or 0) * size, quick=True)
-        halving, lipschitz = _Halving(continuation, len(unfoldings)), 0.25 / continuation.threshold
-        return accelerate(problem, x, unfoldings, weights, halving, lipschitz, self.backtrack)
+        continuation = Continuation(problem, first * size, (self.smoothing or 0) * size, quick=True)
+        # An L just over the Lipschitz constant is taken unchecked; a check costs as much as a step.
+        share, backtrack = (1.001, 1.0) if is_easy(problem) else (0.25, self.backtrack)
+        halving, lipschitz = _Halving(continuation, len(unfoldings)), share / continuation.threshold
+        return accelerate(problem, x, unfoldings, weights, halving, lipschitz, backtrack)
 
 
 class _Halving(Smoothing):
@@ -103,8 +108,8 @@ class _Halving(Smoothing):
     def __init__(self, continuation: Continuation, modes: int) -> None:
         self._continuation, self.widths = continuation, np.full(modes, continuation.threshold)
 
-    def residual(self, primal: float, change: float) -> float:
-        return self._continuation.residual(primal, change)
+    def residual(self, x: Array, primal: float, change: float) -> float:
+        return self._continuation.residual(x, primal, change)
 
     def advance(self, x: Array, primal: float, change: float) -> float | None:
         if not self._continuation.lower(x, primal, change):
@@ -133,3 +138,4 @@ class HaLRTC(ByAdmm, WeightedModes):
 
     suits = "Arrays of low multilinear rank, and pictures with regular structure, such as facades."
     source = str(bibliography.LIU)
+    hurries = True
