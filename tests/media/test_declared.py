@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 import tifffile
+from commands import run
 from foreign import cat, ffmpeg, pan
 from PIL import Image
 
@@ -181,3 +182,9 @@ def test_a_result_that_cannot_be_read_back_is_kept_with_a_warning():
     whole = Path("in.npy").read_bytes()
     (said,) = warnings_of("in.npy", "out.npy", lambda path: path.write_bytes(whole[:500]))
     assert said.startswith("it can't be read back") and "partial" not in said
+
+
+@pytest.mark.parametrize("suffix", ["nii", "webp", "gif"])
+def test_a_saved_mask_is_no_changed_input(suffix):
+    Image.fromarray(cat(20, 30)).save("in.png")
+    assert "changed" not in run(f"mask in.png --box 0,0,4,4 -o mask.{suffix}").stderr

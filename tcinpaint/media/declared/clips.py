@@ -50,7 +50,7 @@ _TAGS = {
 
 
 @dataclass(frozen=True)
-class Listed:
+class TimedStream:
     """A stream, by its packets."""
 
     index: int
@@ -69,8 +69,8 @@ class Headers:
     rotation: int  # degrees
     colour: dict[str, str]
     rounding: float  # how far out a frame's time may be read
-    video: Listed
-    others: list[Listed]
+    video: TimedStream
+    others: list[TimedStream]
 
 
 def differences(source: Source, written: Path, said: Collection[str]) -> Iterator[Difference]:
@@ -189,7 +189,7 @@ def _tags(context: Any) -> dict[str, str]:
     return tags
 
 
-def _list(container: Any) -> list[Listed]:
+def _list(container: Any) -> list[TimedStream]:
     streams = list(container.streams)
     rows = [array("d") for _ in streams]  # of each packet: when it is decoded, shown, and how long
     empty = [_EMPTY_CUE * (stream.type == "subtitle") for stream in streams]
@@ -208,13 +208,13 @@ def _list(container: Any) -> list[Listed]:
     return [_listed(stream, row, jump) for stream, row in zip(streams, rows, strict=True)]
 
 
-def _listed(stream: Any, row: "array[float]", jump: float) -> Listed:
+def _listed(stream: Any, row: "array[float]", jump: float) -> TimedStream:
     decoded, shown, lasts = np.reshape(row, (-1, 3)).T * float(stream.time_base or 0)
     kind = "cover" if stream.disposition & Disposition.attached_pic else stream.type
     context = stream.codec_context
     channels = context.layout.nb_channels if kind == "audio" and context else 0
     if not len(shown) or np.isnan(shown).any():
-        return Listed(stream.index, kind, channels, len(shown), [], 0)
+        return TimedStream(stream.index, kind, channels, len(shown), [], 0)
     # The order of decoding goes back only where the clock does.
     resets = np.flatnonzero(np.diff(decoded) < 0) + 1
     order = np.lexsort((shown, np.searchsorted(resets, np.arange(len(shown)), "right")))
@@ -222,4 +222,4 @@ def _listed(stream: Any, row: "array[float]", jump: float) -> Listed:
     seams = np.union1d(resets, np.flatnonzero(np.diff(shown) > jump) + 1)
     runs, ends = np.split(shown, seams), np.split(shown + lasts, seams)
     length = sum(end.max() - run[0] for run, end in zip(runs, ends, strict=True))
-    return Listed(stream.index, kind, channels, len(shown), runs, length)
+    return TimedStream(stream.index, kind, channels, len(shown), runs, length)

@@ -21,7 +21,6 @@ from tcinpaint.media.source import UNTIMED_MS, Request, Source
 
 # The readers of other pictures decode as they open, and so do those of all animations.
 _OPENED_BY_HEADER = {"PNG", "JPEG", "TIFF", "WebP", "GIF", "BMP", "HEIC", "PNM", "DPX"}
-_ALPHA_IF_USED = {"WebP", "GIF"}  # they drop an alpha channel that is opaque all over
 _GIF_ROUNDING = 0.01  # seconds
 
 
@@ -45,10 +44,13 @@ def _by_its_reader(source: Source, written: Path, format: Format) -> Iterator[Di
         before = as_pictures(source)
     if before.kind == after.kind == "photo":
         yield from unequal("size", *(_size(*each.grid[::-1]) for each in (before, after)))
-        if format.name not in _ALPHA_IF_USED or not before.alpha:
+        # GIF has only a palette, and WebP drops an alpha channel that is opaque all over.
+        if source.format and format.name != "GIF" and not (format.name == "WebP" and before.alpha):
             yield from unequal("bands", _bands(before), _bands(after, before))
     elif [n for n in before.shape if n > 1] != [n for n in after.shape if n > 1]:
         yield Difference("shape", _size(*before.stored_shape), _size(*after.stored_shape))
+    if not source.format and before.dtype == bool:  # a mask, which any type can hold
+        return
     yield from unequal("type", before.dtype.name, after.dtype.name)
     yield from unequal("no-data value", _nodata(source), _nodata(result))
     was, now = _storage(source.path, source.format), _storage(written, format.name)
