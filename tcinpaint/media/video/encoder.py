@@ -25,6 +25,7 @@ from tcinpaint.media.video.probe import Clip
 
 _MATRICES = (1, 4, 5, 6, 7, 9)  # those that the scaler has; it takes any other for BT.601
 _FIELD_ORDERS = {None: 1, "tff": 2, "bff": 3}  # AVFieldOrder
+_X265_DELAY = 2  # frames. Given no more than these, x265 takes decoding times from unset memory.
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class Pictures:
         self, context: VideoCodecContext | DeepVP9, frames: Iterable[VideoFrame], first: int = 0
     ) -> Iterator[Packet]:
         """The packets of these frames, of which the first has the number `first`."""
-        convert, times = None, self.times
+        convert, times, index = None, self.times, first
 
         def timed(packets: Iterable[Packet]) -> Iterator[Packet]:
             for packet in packets:
@@ -128,7 +129,11 @@ class Pictures:
             frame.time_base = self._encoder_unit
             frame.pict_type = PictureType.NONE  # or the encoder would copy the source's choice
             yield from timed(context.encode(frame))
-        yield from timed(context.encode(None))
+        last = context.encode(None)
+        if self.codec.name == "hevc" and index - first < _X265_DELAY:
+            for packet in last:  # so few frames are never reordered
+                packet.dts = packet.pts
+        yield from timed(last)
 
     def _frame(self, picture: Array) -> VideoFrame:
         layout = self.layout
