@@ -23,6 +23,7 @@ from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 
 _TRIAL_TOL = 1e-3  # the held-out error at which a larger β has nothing more to show
+_EXACT_ROOM = 2  # β over the latent norm, where the trial comes that near
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +103,8 @@ class PrintedLTRNNFW(Printed):
     """Algorithm 2 from X = 0: one rank-one step an iteration, along the exact leading pair.
 
     The paper gives no β, R̄ or t_max, so their defaults are ours. β is the latent norm at which the
-    default mode's quicker steps stop predicting held-out known entries better. Line 5 of
-    Algorithm 1 is solved by four steps of projected gradient.
+    default mode's quicker steps stop predicting held-out known entries better, or twice that if
+    they predict them exactly. Line 5 of Algorithm 1 is solved by four steps of projected gradient.
     """
 
     source = str(bibliography.YU)
@@ -131,8 +132,10 @@ class PrintedLTRNNFW(Printed):
         for step in counted(LTRNNFW().grow(state), LTRNNFW.max_iter):
             if step.residual < _TRIAL_TOL or time.perf_counter() > halfway:
                 break
+        # An exact fit can't overfit, and rank-one steps crawl to a solution on the ball's edge.
+        room = _EXACT_ROOM if step.residual < _TRIAL_TOL else 1
         # All zeros have a norm of 0, and any bound suits them.
-        return replace(self, beta=max(state.norm, state.least_norm) * trial.units[1] or 1.0)
+        return replace(self, beta=room * max(state.norm, state.least_norm) * trial.units[1] or 1.0)
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         return counted(self._steps(problem), self.steps)

@@ -92,3 +92,10 @@ def test_as_published_it_chooses_a_bound_near_the_true_norm_and_records_it(rank)
     assert beta == pytest.approx(np.linalg.norm(truth, "nuc"), rel=0.1)
     given = tcinpaint.complete(truth, missing, beta=beta, **options)
     np.testing.assert_array_equal(given.filled, chosen.filled)
+
+
+def test_as_published_the_chosen_bound_lets_it_recover_a_planted_tensor():
+    truth = plant("latent", (14,) * 4, (2,))
+    options = {"method": "ltrnnfw", "as_published": True, "reshape": "none", "bases": 60}
+    result = tcinpaint.complete(truth, hide(truth.shape, 0.5), steps=150, **options)
+    assert rse(result.filled, truth) < 1e-3
