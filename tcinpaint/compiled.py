@@ -8,6 +8,7 @@ import numba
 import scipy.linalg  # noqa: F401  Kernels call SciPy's BLAS; it must load before threads are limited.
 from numba.core import event
 
+from tcinpaint.clock import CLOCK
 from tcinpaint.warning import log
 
 
@@ -56,12 +57,13 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
+        CLOCK.stop()
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tcinpaint."):
             self.said = True
             log.warning("Compiling for this machine, which takes some seconds the first time only.")
 
     def on_end(self, ended: Any) -> None:
-        pass
+        CLOCK.resume()
 
 
 event.register("numba:compile", _Announcer())

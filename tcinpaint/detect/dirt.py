@@ -70,6 +70,10 @@ class Spike(NamedTuple):
     features: dict[str, float]
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(25 + 35 * threads)
+
+
 def find(search: Search) -> Finding:
     frames = search.map(prepared, search.pictures())
     judge = partial(_blemishes, strictness=search.strictness)

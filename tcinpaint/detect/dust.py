@@ -38,6 +38,10 @@ _EVEN = 10  # sure specks in a picture
 _USUAL_AREA = 24  # pixels
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(70)
+
+
 def find(search: Search) -> Finding:
     picture, layout = next(search.pictures()), search.source.layout
     if search.source.infrared and (infrared := search.source.infrared()) is not None:

@@ -17,7 +17,9 @@ from tcinpaint.masks.sources import Marker
 
 
 class Marks:
-    """A mask on a layout's grid, as a `Marker`. It is given by slices of shape `grid[1:]`."""
+    """A mask on a layout's grid, as a `Marker`. It is given by slices of shape `grid[1:]`,
+    which may end early.
+    """
 
     def __init__(self, layout: Layout, slices: Iterable[Mask]) -> None:
         self._layout, self._ends, self._lock = layout, [0], threading.Lock()
@@ -26,6 +28,7 @@ class Marks:
         for marks in slices:
             packed = zlib.compress(np.packbits(marks).tobytes(), 1) if marks.any() else b""
             self._ends.append(self._ends[-1] + self._file.write(packed))
+        self._ends += self._ends[-1:] * (layout.grid[0] + 1 - len(self._ends))
 
     def __call__(self, chunk: Array, start: int) -> Mask:
         grid = self._layout.grid[1:]

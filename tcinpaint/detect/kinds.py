@@ -1,15 +1,17 @@
 """Runs the detectors that a mask's options ask for, and adds what they find to its plan."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 import numpy as np
 
+from tcinpaint.clock import Deadline
 from tcinpaint.detect.finding import described
 from tcinpaint.detect.photo_set import SetMark
 from tcinpaint.detect.registry import DETECTORS, suitable_damage
-from tcinpaint.detect.search import Search
+from tcinpaint.detect.search import SEARCH_SHARE, Search
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask, pixel_gaps
 from tcinpaint.masks import MaskPlan
@@ -17,32 +19,43 @@ from tcinpaint.masks.boxes import limited, union, within_marker
 from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
 from tcinpaint.media.chunking import spans
-from tcinpaint.solve.threads import start_workers
+from tcinpaint.solve.threads import start_workers, usable_cores
+from tcinpaint.tiling.limits import Limits
 from tcinpaint.warning import warn
 
 _WORDS = {"photo": "a picture", "video": "a clip", "volume": "an array"}
 
 
-def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = None) -> MaskPlan:
+def with_findings(
+    plan: MaskPlan, jobs: int | None, shared: SetMark | None = None, limits: Limits | None = None
+) -> MaskPlan:
     """`shared` is the watermark of the set that a picture belongs to."""
     spec, source = plan.spec, plan.source
     shared = shared if source.layout.kind == "photo" else None
     for kind in spec.detect:
         _require_suitable(kind, source, shared is not None)
     within = within_marker(spec.within, source)
-    with start_workers(jobs) as workers:
-        search = Search(source, spec.sensitivity, within, workers)
-        findings = {
-            kind: shared.on(search)
-            if shared and kind == "watermark"
-            else import_module(f"{__package__}.{kind}").find(search)
-            for kind in spec.detect
-        }
-        if spec.track:
-            from tcinpaint.detect.track import follow  # it loads Numba
+    search = Search(source, spec.sensitivity, within)
+    modules = {kind: import_module(f"{__package__}.{kind}") for kind in spec.detect}
+    steps = {kind: (module.find, module.need) for kind, module in modules.items()}
+    if shared and "watermark" in steps:
+        steps["watermark"] = shared.on, shared.need
+    if spec.track:
+        from tcinpaint.detect import track  # it loads Numba
 
-            findings["tracked"] = follow(search, plan)
-            plan = replace(plan, file=None)
+        steps["tracked"] = partial(track.follow, plan=plan), track.need
+        plan = replace(plan, file=None)
+    names = {kind: "--track" if kind == "tracked" else f"--detect {kind}" for kind in steps}
+    threads, findings = jobs or usable_cores(), {}
+    if limits:
+        needs = {names[kind]: partial(need, search) for kind, (_, need) in steps.items()}
+        threads = _threads_within(limits, needs, threads)
+        search = replace(search, room=limits.spare)
+    deadline = limits.deadline.share(SEARCH_SHARE) if limits else Deadline()
+    with start_workers(threads) as workers:
+        for done, (kind, (find, _)) in enumerate(steps.items()):
+            own = deadline.share(1 / (len(steps) - done))
+            findings[kind] = find(replace(search, workers=workers, deadline=own, name=names[kind]))
     for kind, finding in findings.items():
         bounds = None if kind == "tracked" else within
         markers = [limited(finding.marks, bounds)] if finding.marks else []
@@ -59,6 +72,19 @@ def with_findings(plan: MaskPlan, jobs: int | None, shared: SetMark | None = Non
         )
         warn(finding.note)
     return plan
+
+
+def _threads_within(limits: Limits, needs: dict[str, Callable[[int], int]], threads: int) -> int:
+    """Holds the memory of the largest search, on as many threads as fit; or refuses the job."""
+    name = max(needs, key=lambda name: needs[name](1))
+
+    def most(count: int) -> int:
+        return max(need(count) for need in needs.values())
+
+    while threads > 1 and limits.resident + most(threads) > limits.fair_share:
+        threads -= 1
+    limits.require(name, most(threads))
+    return threads
 
 
 def _require_suitable(kind: str, source: Source, in_a_set: bool) -> None:

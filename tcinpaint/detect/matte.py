@@ -35,6 +35,7 @@ _FITS = 1.5  # a link has the mark's colour if that raises its misses by less th
 _SLIGHT = 0.05  # an opacity that tells nothing of the colour
 _FEWEST = 50  # pixels inside a mark
 _SAME_COLOUR, _SAME_OPACITY = 20.0, 0.15  # how far from its main level a mark may seem to stray
+_LINK_BYTES = 120  # for a pixel in one picture: the ends of its two links as floats, and copies
 _ROUNDS = 3  # of reweighting
 
 
@@ -80,6 +81,17 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
         kept = _levelled(kept[..., None], alike, ground)[..., 0]
         added = _levelled(added_for(kept), alike, ground)
     return Matte(kept, added, opaque)
+
+
+def crops_within(room: int, edges: Mask) -> int:
+    """How many pictures `estimate_matte` can take in this many bytes."""
+
+    def fitting(reach: int) -> int:
+        linked = int(np.count_nonzero(morphology.grown(edges, reach)))
+        return room // (6 * edges.size + _LINK_BYTES * linked)
+
+    searched = fitting(_GAP)  # for the sharpest steps, in no more than `_ENOUGH` of them
+    return searched if searched < _ENOUGH else fitting(_BAND + 1)
 
 
 def _sharpest(pictures: Array, zone: Mask, edges: Mask) -> Mask:

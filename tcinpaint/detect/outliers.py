@@ -8,7 +8,7 @@ itself.
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, islice, product
-from math import lgamma
+from math import lgamma, prod
 
 import cv2
 import numpy as np
@@ -16,7 +16,7 @@ from scipy import ndimage
 
 from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.search import Search, with_neighbours
-from tcinpaint.layout import Array, Mask
+from tcinpaint.layout import Array, Layout, Mask
 from tcinpaint.media.chunking import frames
 
 _ROUNDS = 7
@@ -30,6 +30,17 @@ _QUIET = 1e-3  # of the range: the least scale of an error
 _LIKELY = 0.03  # the probability from which a sample is marked. A miss costs far more.
 
 
+def need(search: Search, threads: int) -> int:
+    layout = search.source.layout
+    slices = 1 if search.is_clip else min(_strip_length(layout) + 2 * _HALO, layout.shape[0])
+    at_once = min(threads, -(-layout.shape[0] // slices))
+    return at_once * slices * prod(layout.shape[1:]) * (100 if layout.colour == "rgb" else 140)
+
+
+def _strip_length(layout: Layout) -> int:
+    return max(_STRIP * layout.shape[0] // prod(layout.shape), 4 * _HALO)
+
+
 def find(search: Search) -> Finding:
     layout, (low, high) = search.source.layout, search.range
     slices = (layout.without_alpha(part) for part in frames(search.source.chunks()))
@@ -40,8 +51,8 @@ def find(search: Search) -> Finding:
         return chance > _LIKELY
 
     if search.is_clip:  # a hot pixel is the same in the next frame, so frames are judged alone
-        return Finding(Marks(layout, search.map(judged, slices)))
-    length = max(_STRIP * layout.shape[0] // int(np.prod(layout.shape)), 4 * _HALO)
+        return Finding(Marks(layout, search.map(judged, search.in_time(slices))))
+    length = _strip_length(layout)
 
     def strip(near: tuple[list[Array], int]) -> Mask:
         strips, own = near
@@ -50,7 +61,9 @@ def find(search: Search) -> Finding:
         marks = judged(np.concatenate([before, strips[own], after]))
         return marks[len(before) : len(before) + len(strips[own])]
 
-    strips = search.map(strip, with_neighbours(_strips(slices, length), 1))
+    unit = "slice" if len(layout.grid) > 2 else "row"
+    groups = search.in_time(with_neighbours(_strips(slices, length), 1), unit, length)
+    strips = search.map(strip, groups)
     return Finding(Marks(layout, frames(strips)))
 
 

@@ -1,6 +1,7 @@
 """The table of detectors. It loads no library, so that the command's help can read it.
 
-A kind of damage is an entry here, and a module of the same name with `find(search) -> Finding`.
+A kind of damage is an entry here, and a module of the same name with `find(search) -> Finding`
+and `need(search, threads)`, the bytes that this takes. `benchmarks/memory.py` measures them.
 """
 
 from typing import TYPE_CHECKING

@@ -1,5 +1,6 @@
 """What a detector is given: the data as pictures of bytes, and how readily and where to mark."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -11,12 +12,16 @@ from typing import Any, TypeVar
 import cv2
 import numpy as np
 
+from tcinpaint.clock import Deadline
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
 from tcinpaint.solve.threads import Workers
 
 T = TypeVar("T")
+SEARCH_SHARE = 0.75  # of a time limit. A frame that isn't searched loses more than a hurried fill.
+_FIRST_FRAMES = 8  # are searched however late it is
+_THINNED = 8  # once time is up, only one sample in so many is taken
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,9 @@ class Search:
     sensitivity: float = 0.5
     within: Marker | None = None
     workers: Workers = field(default_factory=Workers)
+    deadline: Deadline = field(default_factory=Deadline)
+    room: int = sys.maxsize  # bytes
+    name: str = "--detect"  # the option, for messages
 
     @property
     def strictness(self) -> float:
@@ -45,6 +53,27 @@ class Search:
         rows, columns = self.source.layout.plane
         return self.source.layout.shape[rows], self.source.layout.shape[columns]
 
+    def bytes_for(self, a_pixel: int) -> int:
+        """The memory of so much for each pixel of a picture, and of turning it into bytes."""
+        height, width = self.size
+        return height * width * (a_pixel + 16 * (self.source.layout.dtype != np.uint8))
+
+    def in_time(self, items: Iterable[T], unit: str = "frame", step: int = 1) -> Iterator[T]:
+        """Until the deadline. Each item is `step` slices of the data, which `unit` names."""
+        for index, item in enumerate(items):
+            first, last = index * step, len(self.source) - 1
+            rest = f"{self.name}, so nothing is marked in {unit}s {first} to {last}"
+            if first >= _FIRST_FRAMES and self.deadline.cuts(rest):
+                return
+            yield item
+
+    def samples(self, items: Iterable[T], count: int) -> Iterator[T | None]:
+        """Of `count` items that are spread over the data. Once time is up, most become None."""
+        step = min(_THINNED, max(count // _FIRST_FRAMES, 1))
+        for index, item in enumerate(items):
+            late = index % step and self.deadline.cuts(f"{self.name}, which saw fewer pictures")
+            yield None if late else item
+
     @cached_property
     def range(self) -> tuple[float, float]:
         """The values of black and of white. Where the type has none, the data's own ends."""
@@ -56,18 +85,24 @@ class Search:
         return low, high if high > low else low + 1
 
     def pictures(self, wanted: Iterable[int] | None = None) -> Iterator[Array]:
-        """All the pictures, or those with these numbers, as bytes: (height, width, 1 or 3)."""
+        """All that time allows, or those with these numbers, as bytes: (height, width, 1 or 3)."""
         if not self.is_clip:
             yield self._as_bytes(self.source.read())
             return
-        numbers, start = set(range(self.count) if wanted is None else wanted), 0
-        planar = wanted is not None and self.source.load_planar  # the rest is then not converted
+        if wanted is None:
+            yield from self.in_time(self._frames(set(range(self.count)), planar=False))
+        else:  # as planes, the rest are not converted
+            yield from self._frames(set(wanted), planar=bool(self.source.load_planar))
+
+    def _frames(self, numbers: set[int], planar: bool) -> Iterator[Array]:
+        start, last = 0, max(numbers, default=0)
         with closing(self.source.planar_chunks() if planar else self.source.chunks()) as chunks:
             for chunk in chunks:
                 if chosen := [k for k in range(len(chunk)) if start + k in numbers]:
                     frames = np.asarray(chunk)
                     yield from (self._as_bytes(frames[k]) for k in chosen)
-                start += len(chunk)
+                if last < (start := start + len(chunk)) < self.count:
+                    return
 
     def allowed(self, picture: int = 0) -> Mask:
         """Where `--within` lets a picture be marked: (height, width)."""
@@ -90,8 +125,11 @@ class Search:
         picture = picture[..., :3] if picture.shape[2] >= 3 else picture[..., :1]
         if picture.dtype != np.uint8:
             low, high = self.range
-            levels = (picture.astype(np.float32) - low) * np.float32(255 / (high - low)) + 0.5
-            picture = np.nan_to_num(levels).clip(0, 255).astype(np.uint8)
+            levels = picture.astype(np.float32)  # changed in place, as a scan is large
+            levels -= low
+            levels *= np.float32(255 / (high - low))
+            levels += 0.5
+            picture = np.fmin(np.fmax(levels, 0, out=levels), 255, out=levels).astype(np.uint8)
         return np.ascontiguousarray(picture)
 
 

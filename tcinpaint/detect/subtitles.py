@@ -74,6 +74,10 @@ class _Frame(NamedTuple):
         return cls(picture, brightness, heights, cuts.thumbnail(picture))
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(60 + 15 * threads if search.is_clip else 20)
+
+
 def find(search: Search) -> Finding:
     layout = search.source.layout
     if not search.is_clip:

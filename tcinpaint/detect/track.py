@@ -38,6 +38,12 @@ class _Target:
     shown: Mask  # (height, width), at full size, in its first frame
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(16) + int(
+        search.bytes_for(200) * min(_LINES / min(search.size), 1) ** 2
+    )
+
+
 def follow(search: Search, plan: MaskPlan) -> Finding:
     if not search.is_clip:
         raise UsageError(f"{search.source.path} is no clip, so --track has nothing to follow.")

@@ -5,14 +5,15 @@ gradients too, so a group of them counts only if it is as sharp at the end as at
 edges in more than one direction, and lies among gradients that do change.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import cv2
 import numpy as np
 
 from tcinpaint.detect.finding import Finding
-from tcinpaint.detect.matte import Matte, estimate_matte
+from tcinpaint.detect.matte import Matte, crops_within, estimate_matte
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.dilation import dilate
@@ -57,13 +58,18 @@ class SharedGradients:
     count: int  # of the pictures
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(120 + 120 * threads)
+
+
 def find(search: Search) -> Finding:
     numbers = np.unique(np.linspace(0, search.count - 1, _SAMPLES).round().astype(int)).tolist()
-    shared = shared_gradients(search.map(directions, search.pictures(numbers)), len(numbers))
-    allowed = np.logical_or.reduce([search.allowed(number) for number in numbers])
+    shared = shared_gradients(search, search.pictures(numbers), len(numbers))
+    allowed = reduce(np.logical_or, map(search.allowed, numbers))
     edges, still = mark_edges(shared, allowed, search.strictness)
+    del shared
     if edges.any():
-        return as_finding(matte_of(edges, search.pictures, numbers), search)
+        return as_finding(matte_of(edges, search.pictures, numbers, search), search)
     if still and search.within:
         middle = next(iter(search.pictures([numbers[len(numbers) // 2]])))
         return Finding(picture_marker(search.source.layout, _standing_out(middle, allowed)))
@@ -106,15 +112,21 @@ def directions(picture: Array) -> tuple[Array, Array, Array]:
     return both, length * inverse, grey(picture).astype(np.float32)
 
 
-def shared_gradients(pictures: Iterator[tuple[Array, Array, Array]], count: int) -> SharedGradients:
-    """From the `directions` of this many pictures."""
-    first, length, total = next(pictures)
+def shared_gradients(search: Search, pictures: Iterable[Array], wanted: int) -> SharedGradients:
+    """Of this many pictures, or as many of them as time allows."""
+    samples = search.samples(pictures, wanted)
+    found = search.map(lambda picture: None if picture is None else directions(picture), samples)
+    (first, length, total), count = next(found), 1
     halves, squares = np.stack([first, np.zeros_like(first)]), np.square(total)
-    for index, (more, longer, brightness) in enumerate(pictures, 1):
-        halves[2 * index // count] += more
-        length += longer
-        total += brightness
-        squares += np.square(brightness)
+    del first
+    for index, sample in enumerate(found, 1):
+        if sample:
+            more, longer, brightness = sample
+            halves[2 * index // wanted] += more
+            length += longer
+            total += brightness
+            squares += np.square(brightness)
+            count += 1
     deviation = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
     return SharedGradients(halves * np.float32(2 / count), length / count, deviation, count)
 
@@ -191,10 +203,11 @@ def _correlation(first: Array, last: Array) -> float:
     return float(np.vdot(first, last) / (np.linalg.norm(first) * np.linalg.norm(last) + 1e-6))
 
 
-def matte_of(edges: Mask, pictures: Pictures, numbers: Sequence[int]) -> Matte:
+def matte_of(edges: Mask, pictures: Pictures, numbers: Sequence[int], search: Search) -> Matte:
     margin = max(min(edges.shape) // _JOIN, 8)
     box = morphology.box_around(edges, margin)
     room = max(_CROP_BYTES // (3 * edges[box].size), _FEWEST_CROPS)
+    room = min(room, max(crops_within(search.room, edges[box]), _FEWEST_CROPS // 2))
     chosen = numbers[:: -(-len(numbers) // room)]
     crops = [picture[box].copy() for picture in pictures(chosen)]
     channels = max(crop.shape[2] for crop in crops)

@@ -26,6 +26,10 @@ class MaskFile:
     binarise: Callable[[Array], Mask]
     kept: Mask | None
 
+    @property
+    def resident_bytes(self) -> int:
+        return self.source.resident_bytes // 2 if self.kept is None else self.kept.nbytes
+
     @contextmanager
     def marker(self) -> Iterator[Marker]:
         """A marker for one pass over the data."""

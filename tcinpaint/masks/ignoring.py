@@ -7,6 +7,7 @@ import numpy as np
 
 from tcinpaint.layout import UNORDERED, Array, Layout, Mask
 from tcinpaint.masks.dilate import dilated
+from tcinpaint.masks.unfilled import Unfilled
 
 Marked = tuple[Array, Mask, Mask | None]  # a chunk, what is missing in it, and what is ignored
 
@@ -35,12 +36,18 @@ class _Waiting:
         return len(self.marked[0])
 
 
-def within_reach(marked: Iterator[Marked], steps: int, layout: Layout) -> Iterator[Marked]:
+def within_reach(
+    marked: Iterator[Marked], steps: int, layout: Layout, unfilled: Unfilled | None = None
+) -> Iterator[Marked]:
     """Ignore the gaps that are further from a known entry, along the axes that have an order."""
     letters = layout.letters or layout.axes
     axes = tuple(axis for axis, letter in enumerate(letters) if letter not in UNORDERED)
     known = ((_Waiting(m), ~(m[1] if m[2] is None else m[1] | m[2])) for m in marked)
+    start = 0
     for waiting, near in dilated(known, steps, axes):
         chunk, missing, ignored = waiting.marked
         far = missing & ~near
+        if unfilled:
+            unfilled.add("max_distance", start, far)
+        start += len(chunk)
         yield chunk, missing & near, far if ignored is None else far | ignored

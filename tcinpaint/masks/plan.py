@@ -17,6 +17,7 @@ from tcinpaint.masks.ignoring import Marked, never_seen, within_reach
 from tcinpaint.masks.noise import known_range, with_noise
 from tcinpaint.masks.overlay import Overlay
 from tcinpaint.masks.spec import Box, MaskSpec, Percent
+from tcinpaint.masks.unfilled import Unfilled
 from tcinpaint.media import Source
 from tcinpaint.media.arrays.packing import is_blank
 from tcinpaint.media.chunking import spans
@@ -38,6 +39,7 @@ class MaskPlan:
     spares_nodata: bool = False  # entries with the file's no-data value are, unless marked ...
     marks_nodata: bool = False  # ... by options that can only have meant them
     noise_range: tuple[float, float] | None = None  # of the clean data, if it is to get noise
+    unfilled: Unfilled | None = None  # is told of the gaps that a pass leaves out
 
     @cached_property
     def shown(self) -> "MaskPlan":
@@ -110,7 +112,7 @@ class MaskPlan:
                 pairs = dilated(pairs, self.spec.dilate, layout.plane)
             marked = self._less_ignored(pairs, ignorers)
             if self.spec.max_distance is not None:
-                marked = within_reach(marked, self.spec.max_distance, layout)
+                marked = within_reach(marked, self.spec.max_distance, layout, self.unfilled)
             for chunk, missing, ignored in marked:
                 if self.spec.transparent and layout.alpha:
                     chunk = chunk.copy()
@@ -127,6 +129,11 @@ class MaskPlan:
             if self.spares_nodata:
                 parts.append(self.nodata_in(chunk) & ~(missing & self.marks_nodata))
             ignored = np.broadcast_to(reduce(np.logical_or, parts), shape) if parts else None
+            if self.unfilled and parts:
+                reasons = ["ignored"] * len(ignorers) + ["no_data"] * self.spares_nodata
+                self.unfilled.add_ignored(
+                    chunk, start, missing, [*zip(reasons, parts, strict=True)]
+                )
             missing = missing if ignored is None else missing & ~ignored
             yield chunk, np.broadcast_to(missing, shape), ignored
             start += len(chunk)

@@ -1,5 +1,6 @@
 """Turning whatever goes wrong with a file into one short message."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,9 @@ from pathlib import Path
 from tcinpaint.errors import TcinpaintError, UsageError
 
 DEFLATE_RATIO = 1032  # the most that zlib can compress
+PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's blocks
+_READER_BYTES = 64 << 20  # as much of that as is loaded to read a file
+_TRIFLE = 8 << 20  # which that has room for
 
 
 @contextmanager
@@ -57,11 +61,25 @@ def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
 
 def check_memory(path: Path, needed: int, limit: int | None) -> None:
     """Refuse what must be held at once and can't be, before any of it is allocated."""
-    if limit and needed > limit:
+    if limit and needed > max(limit - _READER_BYTES, min(limit, _TRIFLE)):
         raise TcinpaintError(
-            f"{path}: its header asks for {in_units(needed)} at once, over the memory limit of "
-            f"{in_units(limit)}. If the file is sound, raise --memory-limit."
+            f"{path}: it needs about {format_size(PROGRAM_BYTES + needed)} of memory, over the "
+            f"limit of {in_units(limit)}. If the file is sound, raise --memory-limit."
         )
+
+
+def too_little_memory(work: str, need: int, limit: int, way: str = "crop it") -> TcinpaintError:
+    return TcinpaintError(
+        f"{work} needs at least {format_size(need)} of memory, and the limit is "
+        f"{format_size(limit)}. Raise --memory-limit, or {way}."
+    )
+
+
+def format_size(count: int) -> str:
+    """Rounded up, in the form that `--memory-limit` takes."""
+    if count < 1 << 30:
+        return f"{math.ceil(count / (1 << 20))}M"
+    return f"{math.ceil(count / (1 << 30) * 10) / 10:g}G"
 
 
 def in_units(size: float) -> str:

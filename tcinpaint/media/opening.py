@@ -1,13 +1,15 @@
 """The one way in."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Kind
 from tcinpaint.media.arrays.variables import with_letters
-from tcinpaint.media.chunking import nbytes, slice_bytes
+from tcinpaint.media.chunking import slice_bytes
+from tcinpaint.media.codec_memory import held_bytes, reading_bytes
 from tcinpaint.media.faults import check_memory, reading
 from tcinpaint.media.folders import in_natural_order, list_media
 from tcinpaint.media.formats import BY_NAME, FRAMES, input_format, is_folder, sniff
@@ -36,7 +38,16 @@ def open_media(
         format = input_format(path)
         source = format.module.read(path, Request(var, memory_limit, as_mask))
     source.format, source.is_drawn = format.name, format.family != "array"
+    source.held_bytes += held_bytes(source)
     return _checked(source, kind, memory_limit)
+
+
+def opening_bytes(path: Input) -> int:
+    """The memory that `open_media` itself takes. Only a table is parsed whole to be opened."""
+    with suppress(TcinpaintError, OSError):  # opening it will say what is wrong
+        if isinstance(path, Path) and path.is_file() and input_format(path).name == "table":
+            return int(BY_NAME["table"].module.opening_bytes(path))
+    return 0
 
 
 def open_sequence(
@@ -91,7 +102,9 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
         raise TcinpaintError(
             f"{source.path}: its shape is {layout.shape}. Filling needs 1 or more axes, none empty."
         )
-    check_memory(source.path, (slice_bytes if source.streams else nbytes)(layout), memory_limit)
+    check_memory(
+        source.path, slice_bytes(layout) if source.streams else reading_bytes(source), memory_limit
+    )
     source.memory_limit = memory_limit
     if kind is None or kind == layout.kind:
         return source

@@ -1,12 +1,13 @@
 """The one way out."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout, Planar
 from tcinpaint.media.atomic import atomic_path, check_writable, unwritable
+from tcinpaint.media.codec_memory import writing_bytes
 from tcinpaint.media.faults import reading
 from tcinpaint.media.formats import FRAMES, Format, is_folder, output_format
 from tcinpaint.media.source import TAGS, Encoding, Source, Writer
@@ -91,6 +92,8 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         warn(f"{path}: {holder} won't hold the {' or '.join(lost)} of {source.path}.")
     if encoding.codec and format.module_name != "video":
         warn(f"{path}: --codec applies to video files only, not to {format.name}.")
+    if format.family == "picture" and source.layout.kind != "video":
+        writer = replace(writer, resident_bytes=writing_bytes(source, format.name))
     output = Output(path, source.layout, writer)
     output.align(source)
     return output

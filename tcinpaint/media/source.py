@@ -101,6 +101,15 @@ class Encoding:
         return self.lossless or (self.quality is None and not metadata.lossy)
 
 
+@dataclass(frozen=True)
+class Labels:
+    """How the users of a table would name its parts."""
+
+    headings: Sequence[str]  # one for each column of the data; no two are alike
+    cell: Callable[[int, int], str]  # an entry's text and place
+    passed_over: dict[str, dict[str, int]]  # gaps outside the data, by reason and by heading
+
+
 @dataclass
 class Source:
     """Data with its layout. `load` gives the whole array, which is then kept, or streams chunks."""
@@ -122,6 +131,8 @@ class Source:
     infrared: Callable[[], Array | None] | None = None  # a scan's, (height, width), if it has any
     nodata: float | None = None  # the value by which the file says that an entry has none
     void: Callable[[], Mask] | None = None  # entries that it marks as no part of the data
+    labels: Labels | None = None
+    held_bytes: int = 0  # what its reader keeps besides the values
     _whole: Array | None = field(default=None, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -157,8 +168,12 @@ class Source:
     def resident_bytes(self) -> int:
         """The memory that reading it and writing it back hold at once."""
         if not self.streams:
-            return 3 * nbytes(self.layout)  # decoded, gathered for the encoder, and encoded
-        return min(2 * nbytes(self.layout), 32 * max(CHUNK_BYTES, slice_bytes(self.layout)))
+            # Decoded, gathered for the encoder, and encoded.
+            return 3 * nbytes(self.layout) + self.held_bytes
+        return (
+            min(2 * nbytes(self.layout), 32 * max(CHUNK_BYTES, slice_bytes(self.layout)))
+            + self.held_bytes
+        )
 
     @property
     def timing(self) -> Timing:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcinpaint.algebra.forms import Form
+from tcinpaint.clock import Deadline
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Kind, Mask, compact, guess_kind
 from tcinpaint.methods import registry
@@ -147,7 +148,7 @@ def run(
             kind,
             default_tolerance(array.dtype) if call.tol is None else call.tol,
             call.effort,
-            deadline=math.inf if call.time_limit is None else started + call.time_limit,
+            deadline=(deadline := Deadline.after(call.time_limit)),
             workers=workers,
             unwanted=ignored if kind == "volume" else None,
             excerpt=excerpt,
@@ -158,8 +159,11 @@ def run(
         if call.errors:
             from tcinpaint.solve.uncertainty import standard_errors
 
-            return replace(result, filled=standard_errors(prepared, problem, result.filled))
-    if ignored is not None:
+            result = replace(result, filled=standard_errors(prepared, problem, result.filled))
+    if deadline.cut_short:
+        warnings = (*result.warnings, *deadline.warnings())
+        result = replace(result, status="time_limit", warnings=warnings)
+    if ignored is not None and not call.errors:
         result = replace(result, filled=np.where(ignored, array, result.filled))
     seconds = time.perf_counter() - started if result.iterations else 0.0
     return replace(result, seconds=seconds, as_published=call.as_published)

@@ -4,7 +4,6 @@ The searches in `local/bands.py`, `lowrank/factors/` and `lowrank/latent/` use `
 since they validate inside one solve, on its working arrays, and have no `Problem` to solve again.
 """
 
-import time
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -17,6 +16,7 @@ from tcinpaint.solve.solver import Solver
 from tcinpaint.solve.validation import HoldOut
 
 FEW = 30  # known entries, below which a trial means nothing
+TRIALS = "the trials that choose a method or its settings"
 Candidate = TypeVar("Candidate")
 
 
@@ -43,10 +43,12 @@ class Trials(Generic[Candidate]):
 
     def run(self: "Trials[Solver]", solver: Solver) -> float:
         """The solver's error; infinite if time has run out and another has been ranked."""
-        if self.ranking and time.perf_counter() > self.problem.deadline:
+        if self.ranking and self.problem.deadline.cuts(TRIALS):
             return np.inf
-        filled = solve(solver, self.problem).filled
-        return self.rank(solver, self.holdout.misses(filled, self.problem.data, self.scale))
+        result = solve(solver, self.problem)
+        if result.status == "time_limit":
+            self.problem.deadline.cuts(TRIALS)
+        return self.rank(solver, self.holdout.misses(result.filled, self.problem.data, self.scale))
 
     def rank(self, candidate: Candidate, residuals: Array) -> float:
         trial = Trial(candidate, residuals, float(np.sqrt(np.mean(np.square(residuals)))) + 1e-30)

@@ -14,6 +14,7 @@ _STATUS = {
     "max_iter": "reached the iteration limit",
     "time_limit": "reached the time limit",
 }
+_MOST_NAMED = 8  # columns
 _AXES = {"t": "time", "b": "bands", "c": "colour", "v": "variables", "n": "no order"}
 _AXES |= dict.fromkeys("zyx", "space")
 
@@ -29,7 +30,10 @@ def batch_facts(records: Sequence[Record]) -> list[str]:
     line += f"; the results are in {folders.pop()}" if len(folders) == 1 else ""
     scored = sorted({record.scored_against for record in records if record.scored_against})
     scores = f"against the {', '.join(scored)}" if scored else _HOW_TO_SCORE
-    return [line, f"Scores: {scores}"]
+    left = Counter[str]()
+    for entry in (entry for record in records for entry in record.unfilled):
+        left[entry["why"]] += entry["count"]
+    return [line, *(f"Left missing: {n:,} {why}" for why, n in left.items()), f"Scores: {scores}"]
 
 
 def data_facts(record: Record) -> Iterator[tuple[str, str]]:
@@ -38,6 +42,23 @@ def data_facts(record: Record) -> Iterator[tuple[str, str]]:
         yield "found", _finding(found)
     if record.missing is not None:
         yield "missing", cell("missing", record.missing)
+    for entry in record.unfilled:
+        yield "left", unfilled_fact(entry)
+
+
+def unfilled_fact(entry: dict[str, Any]) -> str:
+    """An entry of a record's `unfilled`."""
+    if columns := entry["columns"]:
+        names, more = [*map(repr, columns)][:_MOST_NAMED], len(columns) - _MOST_NAMED
+        place = f"column{'s' * (len(names) > 1)} {', '.join(names)}"
+        place += f" and {more} more" * (more > 0)
+    else:
+        spans = (
+            f"{first}" if first == last else f"{first}-{last}" for first, last in entry["where"]
+        )
+        place = f"within the indices {', '.join(spans)}"
+    noun = "entry" if entry["count"] == 1 else "entries"
+    return f"{entry['count']:,} {noun} {entry['why']} ({place})"
 
 
 def _finding(found: dict[str, Any]) -> str:

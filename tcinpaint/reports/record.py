@@ -72,6 +72,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     error: str | None = None
     detected: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
+    unfilled: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
     as_published: bool = field(default=False, kw_only=True)
     peak_memory: int | None = field(default=None, kw_only=True)  # bytes; only `bench` measures it
     # The scores of --metric. Each is also an attribute, and a field of a report.

@@ -1,12 +1,12 @@
 """The one iteration loop: it owns the limits, the finite check, the history and the progress."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from tcinpaint.clock import Deadline
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.solve.result import Progress, Status
@@ -25,7 +25,7 @@ def drive(
     steps: Iterable[Step],
     tol: float,
     max_iter: int,
-    deadline: float = math.inf,
+    deadline: Deadline | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
     history: list[float] = []
@@ -41,7 +41,7 @@ def drive(
         if len(history) >= max_iter:
             status = "max_iter"
             break
-        if time.perf_counter() >= deadline:
+        if deadline and deadline.left <= 0:
             status = "time_limit"
             break
     estimate = step.values

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tcinpaint.clock import Deadline
 from tcinpaint.layout import Array, FieldOrder, Kind, Layout, Mask
 from tcinpaint.solve.threads import Workers, cache_blocks
 
@@ -48,7 +49,7 @@ class Problem:
     tol: float
     effort: Effort = "normal"
     centred: bool = False  # the known entries' mean is taken off too
-    deadline: float = math.inf  # on time.perf_counter()
+    deadline: Deadline = field(default_factory=Deadline)
     workers: Workers = field(default_factory=Workers)
     unwanted: Mask | None = None  # missing entries that nobody asks for: ignored ones, and padding
     excerpt: Excerpt | None = None

@@ -24,6 +24,7 @@ class Chunk:
     filled: Array | Planar  # the original itself, until a tile is pasted into it
     as_read: Array | Planar | None = None  # if `original` has had a see-through mark lifted off
     ignored: Mask | None = None  # entries that are neither known nor wanted
+    unreached: Mask | None = None  # where a tile had no known entry to fill from
 
     @property
     def stop(self) -> int:

@@ -24,11 +24,14 @@ class Task:
     excerpt: Excerpt | None = None
     ignored: Mask | None = None
 
+    @property
+    def knows_nothing(self) -> bool:
+        return self.ignored is not None and bool((self.missing | self.ignored).all())
+
 
 def solve(task: Task, threads: int = 1, listener: Listener | None = None) -> Result:
-    if task.ignored is not None and (task.missing | task.ignored).all():
-        warning = "some gaps have only ignored entries around them, and stay as they are."
-        return Result(task.data, "converged", 0, (), task.method.name, {}, 0.0, {}, (warning,))
+    if task.knows_nothing:
+        return Result(task.data, "converged", 0, (), task.method.name, {}, 0.0)
     return complete.run(
         task.method,
         task.data,

@@ -3,29 +3,22 @@
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
+from tcinpaint.media.faults import PROGRAM_BYTES, format_size, too_little_memory
 from tcinpaint.methods import complete, registry
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.solver import Tiling
 from tcinpaint.tiling.geometry import Split
 from tcinpaint.warning import warn
 
-PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's blocks
+_HOLDOUT_BYTES = 12  # for each entry of a strip, while some are chosen to be hidden
+_ERRORS_BYTES = 200  # for each entry of a tile, while its standard errors are modelled
 _SHORTEST_CORE = 8
 _HUGE_STRIP = 1 << 30  # bytes. A lone tile's cores gain too little from a second strip this large.
 _SECOND_TILE = 1.2  # two tiles at once are about this much faster than two threads on one
-
-
-def format_size(count: int) -> str:
-    """Rounded up, in the form that `--memory-limit` takes."""
-    if count < 1 << 30:
-        return f"{math.ceil(count / (1 << 20))}M"
-    return f"{math.ceil(count / (1 << 30) * 10) / 10:g}G"
 
 
 class Load(NamedTuple):
@@ -70,21 +63,19 @@ class Budget:
         self._taken = 0
         self._changed = threading.Condition()
 
-    @contextmanager
-    def reserve(self, amount: int) -> Iterator[None]:
-        room = self.limit - PROGRAM_BYTES - amount
+    def exchange(self, held: int, wanted: int) -> None:
+        """A job that must wait for more first gives up what it has, or two could wait for ever."""
+        room = max(self.limit - PROGRAM_BYTES - wanted, 0)
         with self._changed:
-            self._changed.wait_for(lambda: self._taken <= max(room, 0))
-            self._taken += amount
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._taken -= amount
-                self._changed.notify_all()
+            self._taken -= held
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: wanted <= held or self._taken <= room)
+            self._taken += wanted
 
 
-def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> MemoryPlan:
+def plan_memory(
+    layout: Layout, method: Method, resident: int, limit: int, holdout: bool = False
+) -> MemoryPlan:
     """The preferred split if it fits, else the one with least overlap among those that do.
 
     The number of jobs plays no part, since it must not change the result.
@@ -93,21 +84,19 @@ def plan_memory(layout: Layout, method: Method, resident: int, limit: int) -> Me
     tiling = method.tiling or solver.tiling(layout, method.effort)
     local = tiling is not None
     split = replace(_preferred(layout.grid, tiling), everywhere=solver.denoises)
-    first = _cost(split, layout, method, resident)
+    first = _cost(split, layout, method, resident, holdout)
     budget = limit - PROGRAM_BYTES
     if first.need(1) <= budget:
         return replace(first, tile_cores=tiling.cores) if tiling else first
     # An explicit high-order shape describes the whole array, so it can't be split.
     divisible = not str(method.reshape or "").replace("x", "").isdigit()
     splits = _smaller_splits(first.split, layout.grid, local) if divisible else ()
-    plans = [_cost(split, layout, method, resident) for split in splits]
+    plans = [_cost(split, layout, method, resident, holdout) for split in splits]
     if not (fitting := [plan for plan in plans if plan.need(1) <= budget]):
-        least = format_size(min(plan.need(1) for plan in (first, *plans)) + PROGRAM_BYTES)
+        least = min(plan.need(1) for plan in (first, *plans)) + PROGRAM_BYTES
         advice = "convert it to .npy, which is read in tiles" if resident > budget else "crop it"
-        raise TcinpaintError(
-            f"filling it needs at least {least} of memory, and the limit is {format_size(limit)}. "
-            f"Raise --memory-limit, or {advice}."
-        )
+        work = "telling the uncertainty of its fill" if method.errors else "filling it"
+        raise too_little_memory(work, least, limit, advice)
 
     def merit(plan: MemoryPlan) -> float:
         pair = local and plan.need(2) <= budget
@@ -166,11 +155,16 @@ def _inner_share(split: Split, wanted: Split, grid: tuple[int, ...]) -> float:
     return share
 
 
-def _cost(split: Split, layout: Layout, method: Method, resident: int) -> MemoryPlan:
+def _cost(split: Split, layout: Layout, method: Method, resident: int, holdout: bool) -> MemoryPlan:
     shape = (*split.largest_tile(layout.grid), *layout.fill_shape[len(layout.grid) :])
     settings = method.keywords("effort", "tol", "reshape")
     solve = complete.footprint(shape, layout.dtype, layout.kind, **settings)
     entry, row = layout.dtype.itemsize, math.prod(layout.shape[1:])
+    if method.errors:  # the data travels as floats, and a fill is held while a trial is solved
+        entry = max(2 * entry, 4) if layout.dtype.kind not in "fc" else max(entry, 4)
+        solve = max(solve, math.prod(shape) * _ERRORS_BYTES) + math.prod(shape) * 2 * entry
+    if holdout:
+        resident += min(split.longest(0), layout.shape[0]) * row * (entry + _HOLDOUT_BYTES)
     ahead = 0 if split.is_whole(layout.grid) else 2 * split.halo[0] + 2
     return MemoryPlan(
         split,

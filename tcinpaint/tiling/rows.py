@@ -84,6 +84,12 @@ class Rows:
                 values = values.copy()  # lets the context go
             self._solutions[chunk.start].append((tile, part, values))
 
+    def note_unreached(self, tile: Tile) -> None:
+        for chunk, inside, _ in self._parts(tile.target):
+            if chunk.unreached is None:
+                chunk.unreached = np.zeros(chunk.missing.shape, bool)
+            chunk.unreached[inside] = True
+
     def _filled(self, chunk: Chunk, solutions: list[Solution]) -> Array | Planar:
         frame = (slice(chunk.start, chunk.stop), *whole(self.layout.grid[1:]))
         original, (_, first_part, first_values) = chunk.original, solutions[0]

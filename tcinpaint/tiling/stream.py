@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from tcinpaint.clock import Deadline
 from tcinpaint.layout import Layout, count_gaps
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.problem import Excerpt
@@ -82,12 +83,15 @@ class Stream:
     report: Callable[[float, Progress | None], None]  # the share done, and the latest iteration
     store: Store | None = None
     tally: Tally = field(default_factory=Tally)
+    deadline: Deadline | None = None  # by default, the method's time limit from the start
+    purpose: str = ""  # of a pass that isn't the fill, whose own status nobody sees
 
     def fill(self, chunks: Iterator[Chunk]) -> Generator[Chunk]:
         self._rows = Rows(self.layout)
         self._queue: deque[_Solve | Strip] = deque()  # each strip follows its tiles
         self._done = self._handed_out = 0.0
         self._began = 0.0
+        self._deadline = self.deadline or Deadline.after(self.method.time_limit)
         under_way = 2 * self.workers.count  # so that no worker waits for us, or for a slow tile
         try:
             for strip in Cutter(chunks, self._rows, self.split).strips():
@@ -155,11 +159,10 @@ class Stream:
         """The time limit is the whole job's, so a tile gets its share of what is left."""
         if self.method.time_limit is None:
             return self.method
-        left = self.method.time_limit - (time.monotonic() - self._began)
         share = extent / max(1 - self._handed_out, extent)
         if share < 1:
             share = min(1.0, share * self.workers.count)
-        return replace(self.method, time_limit=max(left * share, 1e-6))
+        return replace(self.method, time_limit=max(self._deadline.left * share, 1e-6))
 
     def _join(self, solve: _Solve) -> None:
         result = solve.wait()
@@ -168,7 +171,11 @@ class Stream:
         if self.store and solve.key:
             self.store.save(solve.key, solve.task, result)
         self._rows.paste(solve.tile, result.filled)
+        if solve.task.knows_nothing:
+            self._rows.note_unreached(solve.tile)
         self.tally.add(result, count_gaps(solve.task.missing))
+        if self.purpose and result.status == "time_limit":
+            self._deadline.cut_short[self.purpose] = None
         self._done, solve.fraction = self._done + solve.extent, 0.0
 
     def _tell(self, progress: Progress | None) -> None:

@@ -9,6 +9,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
 from tcinpaint.methods.call import Method
 from tcinpaint.tiling import machine, memory
+from tcinpaint.tiling.limits import Limits
 
 GIGA = 1 << 30
 
@@ -77,15 +78,18 @@ def test_a_container_leaves_its_limit_less_what_it_cannot_take_back(files, tmp_p
 
 def test_a_job_waits_until_the_budget_has_room_for_it():
     budget, order = memory.Budget(memory.PROGRAM_BYTES + 100), []
+    first, small, second = (Limits(budget) for _ in range(3))
 
     def job():
-        with budget.reserve(60):
-            order.append("second")
+        second.hold(60)
+        order.append("second")
 
-    second = threading.Thread(target=job)
-    with budget.reserve(60), budget.reserve(40):
-        second.start()
-        second.join(0.1)
-        order.append("first")
-    second.join()
+    thread = threading.Thread(target=job)
+    first.hold(60)
+    small.hold(40)
+    thread.start()
+    thread.join(0.1)
+    order.append("first")
+    first.close()
+    thread.join()
     assert order == ["first", "second"]

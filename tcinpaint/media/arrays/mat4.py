@@ -9,7 +9,7 @@ import numpy as np
 from tcinpaint.layout import Array
 from tcinpaint.media.arrays.variables import Variable, array_layout, choose
 from tcinpaint.media.chunking import gather
-from tcinpaint.media.faults import check_stored
+from tcinpaint.media.faults import check_memory, check_stored
 from tcinpaint.media.source import Request, Source
 
 _STORAGE = ("f8", "f4", "i4", "i2", "u2", "u1")
@@ -17,6 +17,7 @@ _HEADER = 20  # bytes: type, rows, columns, whether it is complex, and the name'
 
 
 def read(path: Path, request: Request) -> Source:
+    check_memory(path, 3 * path.stat().st_size, request.memory_limit)
     content, start, found = path.read_bytes(), 0, {}
     while start < len(content):
         order = "<" if content[start + 2 : start + 4] == b"\0\0" else ">"
@@ -40,7 +41,13 @@ def read(path: Path, request: Request) -> Source:
 
     extras = ("other variables",) * (len(found) > 1)
     return Source(
-        path, layout, load, details=found[variable], variable=variable.name, extras=extras
+        path,
+        layout,
+        load,
+        details=found[variable],
+        variable=variable.name,
+        extras=extras,
+        held_bytes=6 * len(content),
     )
 
 

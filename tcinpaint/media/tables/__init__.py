@@ -2,9 +2,12 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
@@ -13,13 +16,25 @@ from tcinpaint.media.chunking import gather
 from tcinpaint.media.faults import check_memory
 from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
 from tcinpaint.media.tables.cells import Sheet, read_sheet, unquoted
+from tcinpaint.media.tables.labels import labels_of
 from tcinpaint.media.tables.table import Table, find_table
 
-_BYTES_A_CHARACTER = 30  # as Python holds the cells
+# Bytes at the peak of reading, as Python holds the cells; see benchmarks/memory.py.
+_A_CELL, _A_LINE, _A_CHARACTER = 250, 650, 6
+
+
+def opening_bytes(path: Path) -> int:
+    """The memory that `read` needs, from a count of the separators and line ends."""
+    counts = np.zeros(256, np.int64)
+    with path.open("rb") as file:
+        while block := file.read(1 << 18):
+            counts += np.bincount(np.frombuffer(block, np.uint8), minlength=256)
+    lines, separators = (int(counts[list(marks)].max()) for marks in (b"\r\n", b"\t;|,"))
+    return _A_CELL * (separators + lines) + _A_LINE * lines + _A_CHARACTER * int(counts.sum())
 
 
 def read(path: Path, request: Request) -> Source:
-    check_memory(path, _BYTES_A_CHARACTER * path.stat().st_size, request.memory_limit)
+    check_memory(path, need := opening_bytes(path), request.memory_limit)
     table = find_table(path, read_sheet(path))
     layout = with_letters(make_layout(table.values.shape, float, "volume"), table.letters)
     return Source(
@@ -29,6 +44,8 @@ def read(path: Path, request: Request) -> Source:
         details=table,
         extras=("headings and text",) * bool(table.letters),
         void=(lambda: table.words) if table.words.any() else None,
+        labels=labels_of(table),
+        held_bytes=need // 2,  # the cells' text, and a copy of it for writing
     )
 
 
@@ -49,7 +66,9 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
             sheet = _separated_by(sheet, separator)
         target.write_bytes(sheet.encoded())
 
-    return Writer(write, keeps_extras=True)
+    return Writer(
+        write, keeps_extras=True, resident_bytes=0 if table else _A_CELL * math.prod(layout.shape)
+    )
 
 
 def _separated_by(sheet: Sheet, separator: str) -> Sheet:

@@ -49,7 +49,7 @@ def is_blank(text: str) -> bool:
     return text.lower() in _BLANK
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Number:
     value: float
     decimals: int

@@ -12,10 +12,9 @@ from tcinpaint.layout import UNKNOWN, Array, Mask
 from tcinpaint.media.tables import numbers
 from tcinpaint.media.tables.cells import Sheet, unquoted
 from tcinpaint.media.tables.numbers import Number
-from tcinpaint.warning import warn
 
 _MOSTLY = 0.6  # of the cells that aren't blank are numbers, in a numeric column
-_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|mean|average)\b:?|#.*|sep=.?", re.I)
+SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|mean|average)\b:?|#.*|sep=.?", re.I)
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d{4}-\d\d")
 
 Row = list[Number | None]
@@ -49,9 +48,7 @@ def find_table(path: Path, sheet: Sheet) -> Table:
     texts = [[*map(unquoted, row)] for row in sheet.rows]
     point = _decimal_mark(path, texts, sheet.separator)
     parsed = [[numbers.parse(text, point) for text in row] for row in texts]
-    counted = [
-        k for k, row in enumerate(parsed) if any(row) and not _SUMMARY.fullmatch(texts[k][0])
-    ]
+    counted = [k for k, row in enumerate(parsed) if any(row) and not SUMMARY.fullmatch(texts[k][0])]
     if not counted:
         raise TcinpaintError(
             f"{path}: no numbers in it. Cells must be parted by commas, semicolons, tabs or bars."
@@ -69,12 +66,6 @@ def find_table(path: Path, sheet: Sheet) -> Table:
     cells = [[parsed[k][c] for c in columns] for k in lines]
     values = np.array([[cell.value if cell else np.nan for cell in row] for row in cells])
     words = np.isnan(values) & [[not numbers.is_blank(texts[k][c]) for c in columns] for k in lines]
-    for down, across in np.argwhere(words)[:1]:
-        warn(
-            f"{path}: {texts[lines[down]][columns[across]]!r} in line {lines[down] + 1} is no "
-            f"number. Such cells stay as they are ({words.sum()} in all); empty them to have "
-            "them filled."
-        )
     headed = any(any(row) for row in texts[: lines[0]])
     dated = any(_DATE.search(text) for c, text in enumerate(texts[lines[-1]]) if c not in columns)
     letters = "tv" if dated else UNKNOWN + "v" if headed or len(columns) < width else ""
@@ -170,7 +161,7 @@ def _data_lines(
     def is_lost(line: int) -> bool:
         """A line of data with no number left."""
         row, inside = texts[line], body[0] < line < body[-1]
-        if words(line) or _SUMMARY.fullmatch(row[0]) or any(parsed[line][c] for c in columns):
+        if words(line) or SUMMARY.fullmatch(row[0]) or any(parsed[line][c] for c in columns):
             return False
         if any(usual):
             return all(ours or not theirs for ours, theirs in zip(form(line), usual, strict=True))

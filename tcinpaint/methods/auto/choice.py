@@ -17,6 +17,7 @@ from tcinpaint.solve.solver import Choice, Solver, Step, Tiling
 _TABLE = 256  # a matrix with no more columns or rows is not cut up like a picture
 _SAMPLE = 1_000_000  # entries. The trials take a part of these, but the search for a rank all.
 _PLANTED = 100_000  # entries. So few floats may be a planted tensor, though they look like colour.
+_CHOOSING = 0.75  # of the time that is left may go on trials; the rest is for the solve
 _KRIGING = 12  # copies that it and the change of units need, beyond those of `patch`
 
 
@@ -83,6 +84,7 @@ def choose(
             return choice
     if problem is None:
         return None
+    problem = replace(problem, deadline=problem.deadline.share(_CHOOSING))
     problem = suited_to(_usual(layout.kind), problem)
     if layout.kind == "volume" or (layout.dtype.kind == "f" and problem.data.size <= _PLANTED):
         from tcinpaint.methods.auto import arrays  # it loads the tensor methods

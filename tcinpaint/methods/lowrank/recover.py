@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
+from tcinpaint.clock import Deadline
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array
 from tcinpaint.methods import complete
@@ -68,7 +69,7 @@ def recover(
             f"shape {sides} need {(len(b), size)}."
         )
     solver = solver.tuned(sides, len(b) / size, tol)
-    deadline = math.inf if time_limit is None else started + time_limit
+    deadline = Deadline.after(time_limit)
     with start_workers(jobs) as workers:
         constraint = _Measured(operator, b, sides, workers)
         steps = solver.run(constraint)

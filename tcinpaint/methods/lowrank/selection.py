@@ -1,6 +1,5 @@
 """Held-out trials along a path of settings, where each solve starts from an earlier estimate."""
 
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
@@ -8,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from tcinpaint.layout import Array
-from tcinpaint.methods.trials import Trials
+from tcinpaint.methods.trials import TRIALS, Trials
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Step
 
@@ -23,7 +22,7 @@ class Selection(Trials[Array]):
     is_record = False  # whether the last run gave `best`
 
     def __init__(self, problem: Problem) -> None:
-        deadline = (time.perf_counter() + problem.deadline) / 2
+        deadline = problem.deadline.share(0.5)
         # Ignored entries shape the hold-out too, as the solver has to bridge them like any gap.
         super().__init__(replace(problem, deadline=deadline, unwanted=None), share=0.05, tol=4e-3)
         self._known = problem.known() * (problem.units[1] / self.problem.units[1])
@@ -35,7 +34,7 @@ class Selection(Trials[Array]):
         if not self._usable or lowest < self.problem.tol:  # better fills can't be told apart
             return False
         for step in islice(steps, _LONGEST_RUN):
-            if time.perf_counter() > self.problem.deadline:
+            if self.problem.deadline.cuts(TRIALS):
                 return False
             estimate = step.estimate
         assert isinstance(estimate, np.ndarray)

@@ -1,6 +1,5 @@
 """`lrtfr`: a low-rank tensor function, fitted to the known entries alone."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import prod
@@ -102,7 +101,7 @@ class LRTFR(Solver):
         unset = [name for name in ("decay", "omega") if getattr(self, name) is None]
         if not unset or count < FEW:
             return best
-        halfway = (time.perf_counter() + problem.deadline) / 2  # the rest is for the fit itself
+        halfway = problem.deadline.share(0.5)  # the rest is for the fit itself
         trials = Trials[Solver](replace(problem, deadline=halfway), share=0.05, tol=0)
         trials.run(best)
         for name in unset:

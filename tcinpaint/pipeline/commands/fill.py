@@ -13,6 +13,8 @@ from tcinpaint.pipeline.request.jobs import Inputs, Job, Outputs, fill_jobs
 from tcinpaint.reports.jobs import JobsReport
 from tcinpaint.reports.record import Record
 from tcinpaint.reports.writing import write_report
+from tcinpaint.tiling.limits import Limits
+from tcinpaint.tiling.memory import Budget
 from tcinpaint.warning import gathered
 
 
@@ -67,5 +69,10 @@ def _with_set_mark(jobs: list[Job], resources: Resources) -> list[Job]:
                 )
     if len(photos) < photo_set.FEWEST:
         return jobs
-    mark = photo_set.learn(photos)
-    return [replace(job, set_mark=mark) for job in jobs]
+    seconds = jobs[0].method.time_limit  # of each input, so together they have this many times that
+    limits = Limits(Budget(resources.memory), seconds and seconds * len(jobs))
+    mark = photo_set.learn(photos, limits)
+    left = seconds and max(limits.deadline.left / len(jobs), 1e-6)
+    return [
+        replace(job, set_mark=mark, method=replace(job.method, time_limit=left)) for job in jobs
+    ]

@@ -15,6 +15,8 @@ from tcinpaint.pipeline.job.inputs import MaskedReader, Reading, open_mask, open
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.naming import Protected
 from tcinpaint.reports.record import Record
+from tcinpaint.tiling.limits import Limits
+from tcinpaint.tiling.memory import Budget
 from tcinpaint.warning import gathered, unless_refused
 
 
@@ -46,7 +48,8 @@ def run_mask(
     with gathered(source.path) as warnings:
         with unless_refused():
             Protected([*paths, spec.mask]).check(output, files.preview, files.damaged)
-            plan, layout = open_mask(spec, source).shown, source.layout
+            limits = Limits(Budget(limit), resident=source.resident_bytes)
+            plan, layout = open_mask(spec, source, limits=limits).shown, source.layout
             exports = [masks.prepare_mask(plan, output)] if output else []
             if files.preview:
                 exports.append(masks.prepare_preview(plan, files.preview))

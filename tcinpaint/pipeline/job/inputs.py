@@ -15,8 +15,10 @@ from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Kind, compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
+from tcinpaint.masks.unfilled import Unfilled
 from tcinpaint.pipeline.request.naming import expand, files_among
 from tcinpaint.tiling.chunk import Chunk, as_chunks
+from tcinpaint.tiling.limits import Limits
 from tcinpaint.warning import warn
 
 if TYPE_CHECKING:
@@ -60,13 +62,18 @@ def open_mask(
     batch: bool = False,
     jobs: int | None = None,
     set_mark: "SetMark | None" = None,
+    limits: Limits | None = None,
 ) -> MaskPlan:
     """With --detect or --track, this makes their passes over the data."""
     plan = plan_mask(spec, source, batch=batch)
+    if limits:
+        limits.resident += sum(
+            file.resident_bytes for file in (plan.file, plan.ignore_file) if file
+        )
     if spec.detect or spec.track:
         from tcinpaint.detect.kinds import with_findings  # it loads OpenCV
 
-        return with_findings(plan, jobs, set_mark)
+        return with_findings(plan, jobs, set_mark, limits)
     if not spec.given and not (source.nodata is not None or _has_nan(plan)):
         kinds = "|".join(suitable_damage(source))
         raise UsageError(
@@ -118,6 +125,7 @@ class MaskedReader:
     def __init__(self, plan: MaskPlan) -> None:
         self.plan = plan
         self.missing = 0
+        self.unfilled = Unfilled(plan.source)
 
     @property
     def missing_share(self) -> float:
@@ -125,7 +133,7 @@ class MaskedReader:
 
     def chunks(self, planar: bool = False) -> Generator[Chunk]:
         plan, layout = self.plan, self.plan.source.layout
-        with closing(plan.marked(planar)) as marked:
+        with closing(replace(plan, unfilled=self.unfilled).marked(planar)) as marked:
             for chunk in _lifted(as_chunks(marked, layout), plan):
                 count = int(chunk.counts.sum())
                 if not chunk.start and count == chunk.missing.size:

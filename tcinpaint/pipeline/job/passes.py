@@ -12,7 +12,8 @@ from tcinpaint.pipeline.request.naming import files_among
 from tcinpaint.solve.result import Progress
 from tcinpaint.solve.solver import Choice
 from tcinpaint.tiling.executors import Executor, Threads
-from tcinpaint.tiling.memory import PROGRAM_BYTES, Budget, plan_memory
+from tcinpaint.tiling.limits import Limits
+from tcinpaint.tiling.memory import Budget, MemoryPlan, plan_memory
 from tcinpaint.tiling.resume import Store
 from tcinpaint.tiling.stream import Stream
 
@@ -33,23 +34,23 @@ class Passes:
         job: Job,
         delegate: Choice | None,
         layout: Layout,
-        resident: int,
+        limits: Limits,
         share: Share,
         callback: ProgressCallback,
     ) -> None:
-        """Plans the tiles, given the `resident` bytes that the job's files hold in memory."""
+        """Plans the tiles of every pass, so that one which can't fit is refused before any runs."""
         self._job, self._layout, self._share, self._callback = job, layout, share, callback
-        # The part of the job's progress that is the main pass's.
-        self._main_share = 0.5 if job.scoring.holdout or job.uncertainty else 1.0
+        self._limits, limit, holdout = limits, limits.budget.limit, bool(job.scoring.holdout)
+        # The parts of the job's progress and time at which the main pass and that of errors end.
+        self._main_end = 0.5 if holdout or job.uncertainty else 1.0
+        self._errors_end = self._main_end if not job.uncertainty else 0.75 if holdout else 1.0
         self._method = replace(job.method, axes=layout.letters)
         if delegate:
             self._method = self._method.handed_to(delegate)
-        self.plan = plan_memory(layout, self._method, resident, share.budget.limit)
-        self.load = self.plan.load(
-            (share.budget.limit - PROGRAM_BYTES) // share.sharers,
-            share.cores,
-            share.cluster.count if share.cluster else None,
-        )
+        if job.uncertainty:  # first, as it needs the most
+            errors = replace(self._method, errors=True)
+            self._errors_plan = plan_memory(layout, errors, limits.resident, limit)
+        self.plan = plan_memory(layout, self._method, limits.resident, limit, holdout)
 
     @contextmanager
     def main(self, output: Path | None) -> Iterator[Stream]:
@@ -59,29 +60,43 @@ class Passes:
             files = files_among([*(job.frames or [job.input]), job.mask.mask, job.mask.ignore])
             stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
             store = Store(output, (stamps, job.mask, self._method, self.plan.split))
-        yield self._stream(0.0, self._main_share, store)
+        yield self._stream(self.plan, 0.0, self._main_end, store)
         if store:
             store.clear()
 
     def trial(self, index: int, count: int) -> Stream:
-        """One of the `count` passes that follow the main one."""
-        length = (1 - self._main_share) / count
-        start = self._main_share + index * length
-        return self._stream(start, start + length)
+        """One of the `count` passes of a holdout, which come last."""
+        length = (1 - self._errors_end) / count
+        start = self._errors_end + index * length
+        return self._stream(self.plan, start, start + length, purpose="the trials of --holdout")
 
     def errors(self, layout: Layout) -> Stream:
         """The pass that gives standard errors, of data that has been widened to this layout."""
-        stream = self._stream(self._main_share, 1.0)
+        part = self._main_end, self._errors_end
+        stream = self._stream(self._errors_plan, *part, purpose="the pass of --uncertainty")
         return replace(stream, layout=layout, method=replace(self._method, errors=True))
 
-    def _stream(self, start: float, stop: float, store: Store | None = None) -> Stream:
-        job, share = self._job, self._share
+    def _stream(
+        self,
+        plan: MemoryPlan,
+        start: float,
+        stop: float,
+        store: Store | None = None,
+        purpose: str = "",
+    ) -> Stream:
+        job, share, limits = self._job, self._share, self._limits
 
         def report(fraction: float, progress: Progress | None) -> None:
             if progress:
                 self._callback.iterate(job, progress)
             self._callback.advance(job, start + fraction * (stop - start))
 
-        executor = share.cluster or Threads(self.load.threads, share.cores)
-        strips = self.load.strips
-        return Stream(self._layout, self.plan.split, self._method, executor, strips, report, store)
+        remote = share.cluster.count if share.cluster else None
+        load = plan.load(limits.fair_share, share.cores, remote)
+        limits.hold(load.need)
+        executor = share.cluster or Threads(load.threads, share.cores)
+        stream = Stream(
+            self._layout, plan.split, self._method, executor, load.strips, report, store
+        )
+        deadline = limits.deadline.share((stop - start) / (1 - start))
+        return replace(stream, deadline=deadline, purpose=purpose)

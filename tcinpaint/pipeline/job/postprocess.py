@@ -6,6 +6,7 @@ import numpy as np
 
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks import MaskPlan
+from tcinpaint.masks.unfilled import Unfilled
 from tcinpaint.media.arrays.packing import is_blank, off_the_blank
 from tcinpaint.methods.complete import complete
 from tcinpaint.tiling.chunk import Chunk
@@ -14,11 +15,24 @@ from tcinpaint.tiling.geometry import bounds, grow, whole
 _RIM = 8  # pixels around the gaps, from which their opacity is taken
 
 
-def postprocess(chunks: Iterator[Chunk], plan: MaskPlan) -> Iterator[Chunk]:
-    source = plan.source
+def postprocess(chunks: Iterator[Chunk], plan: MaskPlan, unfilled: Unfilled) -> Iterator[Chunk]:
+    source, chunks = plan.source, _counted(chunks, unfilled)
     if source.layout.alpha and plan.spec.drop is None and not plan.spec.transparent:
         chunks = _with_alpha(chunks, plan)
     return chunks if source.nodata is None else _without_nodata(chunks, source.nodata)
+
+
+def _counted(chunks: Iterator[Chunk], unfilled: Unfilled) -> Iterator[Chunk]:
+    """Counts the gaps that were to be filled and aren't, by the values that will be written."""
+    for chunk in chunks:
+        floats = chunk.layout.dtype.kind in "fc"
+        if chunk.unreached is not None or (floats and chunk.counts.any()):
+            values = chunk.layout.without_alpha(np.asarray(chunk.filled))
+            left = ~np.isfinite(values)
+            if chunk.unreached is not None:
+                left |= chunk.unreached & (values == chunk.values)
+            unfilled.add("unreached", chunk.start, left & chunk.missing)
+        yield chunk
 
 
 def _with_alpha(chunks: Iterator[Chunk], plan: MaskPlan) -> Iterator[Chunk]:
@@ -52,10 +66,10 @@ def _without_nodata(chunks: Iterator[Chunk], nodata: float) -> Iterator[Chunk]:
     """A filled value must not read as no data."""
     for chunk in chunks:
         values = chunk.layout.without_alpha(np.asarray(chunk.filled))
-        if (
-            chunk.filled is not chunk.original
-            and (hits := chunk.missing & is_blank(values, nodata)).any()
-        ):
+        hits = chunk.missing & is_blank(values, nodata)
+        if chunk.unreached is not None:  # what wasn't filled must go on reading as no data
+            hits &= ~chunk.unreached
+        if chunk.filled is not chunk.original and hits.any():
             chunk.filled = filled = np.array(chunk.filled)
             chunk.layout.without_alpha(filled)[hits] = off_the_blank(values[hits], nodata)
         yield chunk

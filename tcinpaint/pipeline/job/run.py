@@ -15,6 +15,7 @@ from tcinpaint.layout import Array
 from tcinpaint.media.chunking import gather
 from tcinpaint.methods import complete
 from tcinpaint.pipeline.job import exchange, peak_memory, skipping
+from tcinpaint.pipeline.job.admission import admit, with_time_status
 from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
 from tcinpaint.pipeline.job.passes import Passes, Share
 from tcinpaint.pipeline.job.postprocess import postprocess
@@ -28,6 +29,7 @@ from tcinpaint.reports.record import Record
 from tcinpaint.reports.scores import Scores
 from tcinpaint.solve.solver import Choice, Solver
 from tcinpaint.tiling.chunk import Chunk
+from tcinpaint.tiling.limits import Limits
 from tcinpaint.tiling.stream import Tally
 from tcinpaint.warning import gathered, unless_refused, warn
 
@@ -40,10 +42,12 @@ _STOPPED = {
 def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
     if job.measured and not peak_memory.restart():
         job = replace(job, measured=False)
-    with gathered(callback.subject(job)) as warnings:
-        record = (
-            _imported(job, job.results, share) if job.results else _stages(job, share, callback)
-        )
+    limits = Limits(share.budget, job.method.time_limit, share.sharers)
+    with gathered(callback.subject(job)) as warnings, closing(limits):
+        if job.results:
+            record = _imported(job, job.results, share)
+        else:
+            record = with_time_status(_stages(job, share, limits, callback), limits)
     if record.peak_memory is not None:
         # What outlasts the run is the program's: libraries and compiled code, whoever loaded them.
         kept = sum(picture.nbytes for picture in (record.pictures or {}).values())
@@ -67,8 +71,9 @@ def _imported(job: Job, folder: Path, share: Share) -> Record:
     return replace(record, status="imported", seconds=None, iterations=None, pieces=0)
 
 
-def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
+def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) -> Record:
     with unless_refused():
+        limits.require("reading it", media.opening_bytes(job.input))
         source = open_input(job.input, job.reading, share.budget.limit, job.frames)
         path = _output_path(job, source)
         if path and job.skip_existing and skipping.is_written(path):
@@ -76,18 +81,26 @@ def _stages(job: Job, share: Share, callback: ProgressCallback) -> Record:
             return Record(str(job.input), str(path), method=job.method.name, status="skipped")
         layout = source.layout
         solver = complete.check(layout.fill_shape, layout.kind, **job.method.keywords("reshape"))
+        admit(source.resident_bytes, layout, job.method, limits)
         mask = open_mask(
-            job.mask, source, batch=job.in_batch, jobs=share.cores, set_mark=job.set_mark
+            job.mask,
+            source,
+            batch=job.in_batch,
+            jobs=share.cores,
+            set_mark=job.set_mark,
+            limits=limits,
         )
         evaluation = Evaluation(job, mask, share.budget.limit)
         output = _prepare_output(job, path, mask, solver, evaluation) if path else None
         save_mask = masks.prepare_mask(mask.shown, job.save_mask) if job.save_mask else None
         uncertainty = Uncertainty(job.uncertainty, mask) if job.uncertainty else None
-        delegate = solver.delegate(layout, mask.gaps(), partial(read_part, mask, job.method))
-        resident = source.resident_bytes + evaluation.resident_bytes
-        resident += output.writer.resident_bytes if output else 0
-        passes = Passes(job, delegate, layout, resident, share, callback)
-    with share.budget.reserve(passes.load.need):
+        held = evaluation.resident_bytes + (output.writer.resident_bytes if output else 0)
+        admit(held, layout, job.method, limits)
+        delegate = solver.delegate(
+            layout, mask.gaps(), partial(read_part, mask, job.method, limits)
+        )
+        passes = Passes(job, delegate, layout, limits, share, callback)
+    with closing(limits):
         reader = MaskedReader(mask)
         tally, filled, peak = _fill(job, reader, passes, evaluation, output)
         if job.save_fill and filled is not None:
@@ -148,7 +161,9 @@ def _fill(
         passes.main(output.path if output else None) as stream,
         closing(reader.chunks(planar=bool(output and output.writer.planar))) as damaged,
         closing(stream.fill(damaged)) as solved,
-        closing(evaluation.watch(postprocess(measured(solved), reader.plan))) as finished,
+        closing(
+            evaluation.watch(postprocess(measured(solved), reader.plan, reader.unfilled))
+        ) as finished,
     ):
         if output:
             output.write(finished)
@@ -178,6 +193,7 @@ def _record(
         parameters=job.method.parameters if delegate else tally.parameters or job.method.parameters,
         missing=reader.missing_share,
         detected=reader.plan.detected,
+        unfilled=reader.unfilled.report(),
         status=tally.status,
         iterations=tally.iterations,
         seconds=tally.seconds,

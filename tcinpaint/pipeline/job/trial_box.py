@@ -10,11 +10,17 @@ from tcinpaint.masks import MaskPlan
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.axes import box_amid, sides_within
 from tcinpaint.solve.problem import Problem, default_tolerance
+from tcinpaint.tiling.limits import Limits
+
+_TRIAL_BYTES = 200  # for each entry of the part, at the peak of the trials
+_FEWEST = 20_000  # entries, for which the program's own allowance has room
 
 
-def read_part(plan: MaskPlan, method: Method, entries: int) -> Problem | None:
+def read_part(plan: MaskPlan, method: Method, limits: Limits, entries: int) -> Problem | None:
     """Of the boxes along the first axis, the one with the most gaps among varied known entries."""
     layout = plan.source.layout
+    entries = min(entries, max(limits.room // _TRIAL_BYTES, _FEWEST))
+    limits.prepare(entries * _TRIAL_BYTES)
     sides = sides_within(layout.shape, entries)
     best = max(_boxes(plan, sides), key=_merit, default=None)
     if best is None or not _merit(best):
@@ -28,6 +34,7 @@ def read_part(plan: MaskPlan, method: Method, entries: int) -> Problem | None:
         "volume",
         tol,
         method.effort,
+        deadline=limits.deadline.share(0.5),
         unwanted=unwanted,
         axes=layout.letters,
     )

@@ -1,6 +1,5 @@
 """Grow a model's rank for as long as it predicts held-out entries better."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import prod
@@ -120,7 +119,7 @@ class RankSearch:
         return fit
 
     def _spent(self) -> bool:
-        return self.work > self.budget or time.perf_counter() > self.deadline
+        return self.work > self.budget or self.deadline.cuts("the search for a rank")
 
 
 def probe(problem: Problem, family: type[FactorModel], budget: float = 2e8) -> RankFit:

@@ -1,0 +1,26 @@
+"""A job against its limits: whether its files fit, and afterwards whether its time sufficed."""
+
+from dataclasses import replace
+
+from tcinpaint.layout import Layout
+from tcinpaint.methods.call import Method
+from tcinpaint.reports.record import Record
+from tcinpaint.tiling.limits import Limits
+from tcinpaint.tiling.memory import plan_memory
+from tcinpaint.warning import warn
+
+
+def admit(resident: int, layout: Layout, method: Method, limits: Limits) -> None:
+    """Count what more files will hold, before they are decoded."""
+    limits.resident += resident
+    if limits.room < 0:  # the plan then refuses, with what the whole job needs
+        plan_memory(layout, method, limits.resident, limits.budget.limit)
+    limits.prepare(0)
+
+
+def with_time_status(record: Record, limits: Limits) -> Record:
+    """A job of which any step was cut short has not converged, whatever its solves did."""
+    cuts = limits.deadline.warnings()
+    for warning in (*cuts, limits.lateness()):
+        warn(warning)
+    return replace(record, status="time_limit") if cuts else record
