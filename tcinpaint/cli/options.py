@@ -176,7 +176,9 @@ limit_options = together(
         metavar="X",
         help="Stop at this relative residual. The default suits the data's type.",
     ),
-    in_method("--time-limit", metavar="SECONDS", help="Stop solving an input after this long."),
+    in_method(
+        "--time-limit", metavar="SECONDS", help="Cut work on an input short after this long."
+    ),
 )
 method_options = together(
     in_method(

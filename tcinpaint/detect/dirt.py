@@ -83,7 +83,7 @@ def find(search: Search) -> Finding:
 
 def prepared(picture: Array) -> GreyFrame:
     brightness = small = np.ascontiguousarray(grey(picture))
-    while len(small) > _FLOW_LINES:
+    while len(small) > _FLOW_LINES and small.shape[1] > 1:
         small = cv2.resize(small, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     # On a plain ground a speck would drag the flow to any speck of the next frame.
     smooth, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)

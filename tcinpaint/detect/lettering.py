@@ -76,7 +76,7 @@ def _bands(candidates: Mask, lowest: int, tallest: int) -> Iterator[slice]:
     """Runs of rows that hold far more ink than the rows around them."""
     counts = np.count_nonzero(candidates, 1).astype(np.float32)
     profile = cv2.blur(counts[None], (3, 1))[0]
-    for _ in range(4):
+    for _ in range(4 if lowest <= tallest else 0):  # else the picture is too thin for a line
         peak = int(profile.argmax())
         if profile[peak] < _CROSSINGS:
             return
