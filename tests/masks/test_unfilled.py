@@ -8,6 +8,7 @@ import tifffile
 from commands import load, record, run, save
 
 from tcinpaint.media import chunking
+from tcinpaint.methods.local.core import tiles
 
 
 def left(found):
@@ -40,7 +41,8 @@ def test_what_was_asked_is_counted_without_alarm(chunk_bytes, monkeypatch):
 
 
 @pytest.mark.parametrize("dtype", ["f4", "i2"])
-def test_gaps_with_only_ignored_entries_around_them_are_a_warning(dtype):
+def test_gaps_with_only_ignored_entries_around_them_are_a_warning(dtype, monkeypatch):
+    monkeypatch.setattr(tiles, "VOLUME_ENTRIES", 8000)
     values, land = (100 * field(400, 12, 12)).astype(dtype), np.ones((400, 12, 12), bool)
     gaps = np.zeros_like(land)
     land[:20] = False

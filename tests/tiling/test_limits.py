@@ -9,9 +9,15 @@ from commands import load, record, records, run, save
 
 import tcinpaint
 from tcinpaint import clock
+from tcinpaint.methods.local.core import tiles
 
 RANDOM = np.random.default_rng(0)
 OVER = "--time-limit 1e-9"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 def gappy(*shape):
@@ -33,7 +39,8 @@ def test_a_trial_that_was_cut_short_is_said_and_not_converged(method):
     assert np.isfinite(result.filled).all()
 
 
-def test_so_is_the_one_trial_for_many_tiles():
+def test_so_is_the_one_trial_for_many_tiles(monkeypatch):
+    monkeypatch.setattr(tiles, "VOLUME_ENTRIES", 5000)
     save("in.npy", gappy(400, 6, 6))
     found = record(f"fill in.npy {OVER}")
     assert found["pieces"] > 1 and found["status"] == "time_limit"
