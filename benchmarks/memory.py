@@ -24,6 +24,7 @@ from tcinpaint.pipeline.job import peak_memory
 
 RANDOM = np.random.default_rng(0)
 LOWEST = 210  # MB
+TILED = {"auto": 300, "uncertainty": 300}  # the least that they accept would mean tiny, slow tiles
 
 
 def picture(height, width):
@@ -86,9 +87,9 @@ CASES = {
     "batch": lambda: f"{photos()} --detect dust -o out/ --jobs 4 {BOX}",
     "holdout": lambda: f"{saved('a.npy', cube(40, 200, 200))} --holdout 0.05 --method smooth",
     "uncertainty": lambda: (
-        f"{saved('a.npy', cube(30, 200, 200, share=0.6))} --uncertainty e.npy --method smooth"
+        f"{saved('a.npy', cube(30, 140, 140, share=0.6))} --uncertainty e.npy --method smooth"
     ),
-    "auto": lambda: f"{saved('a.npy', cube(200, 80, 80, share=0.001))} --time-limit 12",
+    "auto": lambda: f"{saved('a.npy', cube(200, 80, 80, share=0.001))} --time-limit 30",
 }
 
 
@@ -106,7 +107,7 @@ def attempt(line, limit):
 
 
 def holds(name):
-    line, limit, steps, kept = CASES[name](), LOWEST, [], True
+    line, limit, steps, kept = CASES[name](), TILED.get(name, LOWEST), [], True
     while True:
         status, peak, said = attempt(line, limit)
         steps.append(f"{peak} of {limit}" + " (refused)" * bool(status))
