@@ -1,9 +1,10 @@
 """Runs the detectors that a mask's options ask for, and adds what they find to its plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tcinpaint.detect.registry import DETECTORS, suitable_damage
 from tcinpaint.detect.search import SEARCH_SHARE, Search
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask, pixel_gaps
-from tcinpaint.masks import MaskPlan
+from tcinpaint.masks import MaskPlan, MaskSpec
 from tcinpaint.masks.boxes import limited, union, within_marker
 from tcinpaint.masks.sources import Marker
 from tcinpaint.media import Source
@@ -31,31 +32,23 @@ def with_findings(
 ) -> MaskPlan:
     """`shared` is the watermark of the set that a picture belongs to."""
     spec, source = plan.spec, plan.source
-    shared = shared if source.layout.kind == "photo" else None
-    for kind in spec.detect:
-        _require_suitable(kind, source, shared is not None)
-    within = within_marker(spec.within, source)
-    search = Search(source, spec.sensitivity, within)
-    modules = {kind: import_module(f"{__package__}.{kind}") for kind in spec.detect}
-    steps = {kind: (module.find, module.need) for kind, module in modules.items()}
-    if shared and "watermark" in steps:
-        steps["watermark"] = shared.on, shared.need
+    detectors, within = _detectors(source, spec, shared), within_marker(spec.within, source)
+    search, threads = Search(source, spec.sensitivity, within), jobs or usable_cores()
+    steps = {kind: detector.find for kind, detector in detectors.items() if kind != "tracked"}
     if spec.track:
-        from tcinpaint.detect import track  # it loads Numba
-
-        steps["tracked"] = partial(track.follow, plan=plan), track.need
+        steps["tracked"] = partial(detectors["tracked"].follow, plan=plan)
         plan = replace(plan, file=None)
-    names = {kind: "--track" if kind == "tracked" else f"--detect {kind}" for kind in steps}
-    threads, findings = jobs or usable_cores(), {}
     if limits:
-        needs = {names[kind]: partial(need, search) for kind, (_, need) in steps.items()}
-        threads = _threads_within(limits, needs, threads)
+        threads = require_room(source, spec, shared, limits, threads)
         search = replace(search, room=limits.spare)
+    findings = {}
     deadline = limits.deadline.share(SEARCH_SHARE) if limits else Deadline()
     with start_workers(threads) as workers:
-        for done, (kind, (find, _)) in enumerate(steps.items()):
+        for done, (kind, find) in enumerate(steps.items()):
             own = deadline.share(1 / (len(steps) - done))
-            findings[kind] = find(replace(search, workers=workers, deadline=own, name=names[kind]))
+            findings[kind] = find(
+                replace(search, workers=workers, deadline=own, name=_option(kind))
+            )
     for kind, finding in findings.items():
         bounds = None if kind == "tracked" else within
         markers = [limited(finding.marks, bounds)] if finding.marks else []
@@ -74,17 +67,36 @@ def with_findings(
     return plan
 
 
-def _threads_within(limits: Limits, needs: dict[str, Callable[[int], int]], threads: int) -> int:
-    """Holds the memory of the largest search, on as many threads as fit; or refuses the job."""
-    name = max(needs, key=lambda name: needs[name](1))
+def require_room(
+    source: Source, spec: MaskSpec, shared: SetMark | None, limits: Limits, threads: int = 1
+) -> int:
+    """Holds the memory of the largest search, or refuses the job. Returns the threads that fit."""
+    detectors, search = _detectors(source, spec, shared), Search(source)
 
-    def most(count: int) -> int:
-        return max(need(count) for need in needs.values())
+    def largest() -> tuple[int, str]:
+        return max((each.need(search, threads), kind) for kind, each in detectors.items())
 
-    while threads > 1 and limits.resident + most(threads) > limits.fair_share:
+    while threads > 1 and limits.resident + largest()[0] > limits.fair_share:
         threads -= 1
-    limits.require(name, most(threads))
+    need, kind = largest()
+    limits.require(_option(kind), need)
     return threads
+
+
+def _detectors(source: Source, spec: MaskSpec, shared: SetMark | None) -> dict[str, Any]:
+    """The module for each kind, or the set's mark in the place of one."""
+    in_a_set = shared is not None and source.layout.kind == "photo"
+    for kind in spec.detect:
+        _require_suitable(kind, source, in_a_set)
+    modules = {kind: kind for kind in spec.detect} | ({"tracked": "track"} if spec.track else {})
+    return {
+        kind: shared if in_a_set and kind == "watermark" else import_module(f"{__package__}.{name}")
+        for kind, name in modules.items()
+    }
+
+
+def _option(kind: str) -> str:
+    return "--track" if kind == "tracked" else f"--detect {kind}"
 
 
 def _require_suitable(kind: str, source: Source, in_a_set: bool) -> None:

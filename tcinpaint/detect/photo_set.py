@@ -29,7 +29,7 @@ class SetMark:
     def need(self, search: Search, threads: int) -> int:
         return search.bytes_for(4) + (0 if self.matte is None else 60 * self.matte.kept.size)
 
-    def on(self, search: Search) -> Finding:
+    def find(self, search: Search) -> Finding:
         search.deadline.cut_short.update(dict.fromkeys(self.cut_short))
         if self.matte is None:
             return Finding(note=self.note)

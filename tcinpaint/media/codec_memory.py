@@ -17,7 +17,7 @@ _COPIES = {
     "TGA": (6, 4.5),
     "WebP": (8.5, 14.5),
 }
-_USUAL = {"TIFF": (2.5, 1.2), "PNG": (1.6, 2.1)}
+_USUAL = {"JPEG": (3, 2), "TIFF": (2.5, 1.2), "PNG": (1.6, 2.1)}
 _OTHERS = (3.5, 3.5)
 _TRANSPOSED = 3, 96 << 20  # copies of column-major data, and the most that its blocks come to
 
@@ -33,6 +33,12 @@ def writing_bytes(source: Source, format: str) -> int:
     if source.streams:
         return need
     return max(need + nbytes(source.layout) - source.resident_bytes, 0)
+
+
+def job_bytes(source: Source) -> int:
+    """About enough to fill data that doesn't stream, and write it in its own format."""
+    writing = writing_bytes(source, source.format) if source.is_drawn else 0
+    return source.resident_bytes + writing + nbytes(source.layout) // 2
 
 
 def held_bytes(source: Source) -> int:

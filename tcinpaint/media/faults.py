@@ -59,11 +59,14 @@ def check_stored(path: Path, promised: int, *, compression: int = 1) -> None:
         )
 
 
-def check_memory(path: Path, needed: int, limit: int | None) -> None:
-    """Refuse what must be held at once and can't be, before any of it is allocated."""
+def check_memory(path: Path, needed: int, limit: int | None, later: int = 0) -> None:
+    """Refuse what must be held at once and can't be, before any of it is allocated.
+
+    The refusal names what the job will need `later`, if that is more.
+    """
     if limit and needed > max(limit - _READER_BYTES, min(limit, _TRIFLE)):
         raise TcinpaintError(
-            f"{path}: it needs about {format_size(PROGRAM_BYTES + needed)} of memory, over the "
+            f"{path}: it needs about {format_size(PROGRAM_BYTES + max(needed, later))} of memory, over the "
             f"limit of {in_units(limit)}. If the file is sound, raise --memory-limit."
         )
 

@@ -9,7 +9,7 @@ from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Kind
 from tcinpaint.media.arrays.variables import with_letters
 from tcinpaint.media.chunking import slice_bytes
-from tcinpaint.media.codec_memory import held_bytes, reading_bytes
+from tcinpaint.media.codec_memory import held_bytes, job_bytes, reading_bytes
 from tcinpaint.media.faults import check_memory, reading
 from tcinpaint.media.folders import in_natural_order, list_media
 from tcinpaint.media.formats import BY_NAME, FRAMES, input_format, is_folder, sniff
@@ -102,9 +102,10 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
         raise TcinpaintError(
             f"{source.path}: its shape is {layout.shape}. Filling needs 1 or more axes, none empty."
         )
-    check_memory(
-        source.path, slice_bytes(layout) if source.streams else reading_bytes(source), memory_limit
-    )
+    if source.streams:
+        check_memory(source.path, slice_bytes(layout), memory_limit)
+    else:
+        check_memory(source.path, reading_bytes(source), memory_limit, job_bytes(source))
     source.memory_limit = memory_limit
     if kind is None or kind == layout.kind:
         return source

@@ -46,7 +46,7 @@ def test_every_detector_takes_a_tiny_or_thin_picture_or_clip(size, frames):
 def test_a_set_of_tiny_photos_shares_no_watermark(size):
     for channels, dtype in PIXELS:
         photos = [Search(noise((*size, *channels), dtype, "photo", seed)) for seed in range(3)]
-        assert photo_set.learn(photos, Limits(Budget(1 << 32))).on(photos[0]).overlay is None
+        assert photo_set.learn(photos, Limits(Budget(1 << 32))).find(photos[0]).overlay is None
 
 
 @pytest.mark.parametrize("size", SIZES)

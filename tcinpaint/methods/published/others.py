@@ -1,7 +1,6 @@
 """SALM, hybrid thresholding and LTRNNFW as they are printed."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -125,7 +124,7 @@ class PrintedLTRNNFW(Printed):
     def resolve(self, problem: Problem) -> Self:
         if self.beta is not None:
             return self
-        halfway = (time.perf_counter() + problem.deadline) / 2
+        halfway = problem.deadline.share(0.5)
         trial = replace(problem, raw=False, tol=_TRIAL_TOL)
         state = LatentState(trial, _ring(problem.shape), hold=True, centre=False)
         for step in counted(LTRNNFW().grow(state), LTRNNFW.max_iter):

@@ -2,19 +2,23 @@
 
 from dataclasses import replace
 
-from tcinpaint.layout import Layout
-from tcinpaint.methods.call import Method
+from tcinpaint.media import Source
+from tcinpaint.pipeline.request.jobs import Job
 from tcinpaint.reports.record import Record
 from tcinpaint.tiling.limits import Limits
 from tcinpaint.tiling.memory import plan_memory
 from tcinpaint.warning import warn
 
 
-def admit(resident: int, layout: Layout, method: Method, limits: Limits) -> None:
+def admit(resident: int, source: Source, job: Job, limits: Limits) -> None:
     """Count what more files will hold, before they are decoded."""
     limits.resident += resident
-    if limits.room < 0:  # the plan then refuses, with what the whole job needs
-        plan_memory(layout, method, limits.resident, limits.budget.limit)
+    if limits.room < 0:  # it is refused, with what its hungriest step needs
+        if job.mask.detect or job.mask.track:
+            from tcinpaint.detect.kinds import require_room  # it loads OpenCV
+
+            require_room(source, job.mask, job.set_mark, limits)
+        plan_memory(source.layout, job.method, limits.resident, limits.budget.limit)
     limits.prepare(0)
 
 

@@ -81,7 +81,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
             return Record(str(job.input), str(path), method=job.method.name, status="skipped")
         layout = source.layout
         solver = complete.check(layout.fill_shape, layout.kind, **job.method.keywords("reshape"))
-        admit(source.resident_bytes, layout, job.method, limits)
+        admit(source.resident_bytes, source, job, limits)
         mask = open_mask(
             job.mask,
             source,
@@ -95,7 +95,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         save_mask = masks.prepare_mask(mask.shown, job.save_mask) if job.save_mask else None
         uncertainty = Uncertainty(job.uncertainty, mask) if job.uncertainty else None
         held = evaluation.resident_bytes + (output.writer.resident_bytes if output else 0)
-        admit(held, layout, job.method, limits)
+        admit(held, source, job, limits)
         delegate = solver.delegate(
             layout, mask.gaps(), partial(read_part, mask, job.method, limits)
         )
