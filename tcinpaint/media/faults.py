@@ -65,8 +65,9 @@ def check_memory(path: Path, needed: int, limit: int | None, later: int = 0) -> 
     The refusal names what the job will need `later`, if that is more.
     """
     if limit and needed > max(limit - _READER_BYTES, min(limit, _TRIFLE)):
+        whole = format_size(PROGRAM_BYTES + max(needed, later))
         raise TcinpaintError(
-            f"{path}: it needs about {format_size(PROGRAM_BYTES + max(needed, later))} of memory, over the "
+            f"{path}: it needs about {whole} of memory, over the "
             f"limit of {in_units(limit)}. If the file is sound, raise --memory-limit."
         )
 

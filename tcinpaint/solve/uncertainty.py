@@ -34,10 +34,10 @@ def standard_errors(solve: Solve, problem: Problem, filled: Array) -> Array:
         raise TcinpaintError("Too few entries are known to tell the fill's uncertainty.")
     letters = learnt(problem) if problem.kind == "volume" else problem.layout.axes
     holdout = HoldOut(problem.missing, _SHARE, most=_MOST, seed=1, unwanted=problem.unwanted)
-    result = solve(replace(problem, missing=holdout.missing))
-    if result.status == "time_limit":
+    solved = solve(replace(problem, missing=holdout.missing))
+    if solved.status == "time_limit":
         problem.deadline.cuts("the trial behind the standard errors")
-    held, trial = holdout.held, result.filled
+    held, trial = holdout.held, solved.filled
     unit: Array | float = problem.units[1]
     if (axis := unit_axis(problem, letters)) is not None:
         unit = unit * moments(problem.known(np.float64), ~problem.missing, axis)[1]

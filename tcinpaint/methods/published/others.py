@@ -128,7 +128,7 @@ class PrintedLTRNNFW(Printed):
         trial = replace(problem, raw=False, tol=_TRIAL_TOL)
         state = LatentState(trial, _ring(problem.shape), hold=True, centre=False)
         for step in counted(LTRNNFW().grow(state), LTRNNFW.max_iter):
-            if step.residual < _TRIAL_TOL or time.perf_counter() > halfway:
+            if step.residual < _TRIAL_TOL or halfway.cuts("the trial that chooses beta"):
                 break
         # All zeros have a norm of 0, and any bound suits them.
         return replace(self, beta=max(state.norm, state.least_norm) * trial.units[1] or 1.0)
