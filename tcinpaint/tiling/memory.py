@@ -94,7 +94,9 @@ def plan_memory(
     plans = [_cost(split, layout, method, resident, holdout) for split in splits]
     if not (fitting := [plan for plan in plans if plan.need(1) <= budget]):
         least = min(plan.need(1) for plan in (first, *plans)) + PROGRAM_BYTES
-        advice = "convert it to .npy, which is read in tiles" if resident > budget else "crop it"
+        advice = (
+            "convert it to .npy, which is read in tiles" if resident > budget > 0 else "crop it"
+        )
         work = "telling the uncertainty of its fill" if method.errors else "filling it"
         raise too_little_memory(work, least, limit, advice)
 
