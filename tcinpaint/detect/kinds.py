@@ -37,7 +37,7 @@ def with_findings(
     steps = {kind: detector.find for kind, detector in detectors.items() if kind != "tracked"}
     if spec.track:
         steps["tracked"] = partial(detectors["tracked"].follow, plan=plan)
-        plan = replace(plan, file=None)
+        plan = replace(plan, files=())
     if limits:
         threads = require_room(source, spec, shared, limits, threads)
         search = replace(search, room=limits.spare)
@@ -55,7 +55,7 @@ def with_findings(
         lifted = [finding.overlay.marker(source.layout)] if finding.overlay else []
         plan = replace(
             plan,
-            markers=(*plan.markers, *markers),
+            found=(*plan.found, *markers),
             overlay=finding.overlay or plan.overlay,
             detected=(
                 *plan.detected,
