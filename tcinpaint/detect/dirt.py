@@ -75,6 +75,10 @@ class Spike(NamedTuple):
         return bool(self.core.sum() >= _LEAST_PROOF)
 
 
+def need(search: Search, threads: int) -> int:
+    return search.bytes_for(25 + 35 * threads)
+
+
 def find(search: Search) -> Finding:
     frames = search.map(prepared, search.pictures())
     judge = partial(_blemishes, strictness=search.strictness)
@@ -84,7 +88,7 @@ def find(search: Search) -> Finding:
 
 def prepared(picture: Array) -> GreyFrame:
     brightness = small = np.ascontiguousarray(grey(picture))
-    while len(small) > _FLOW_LINES:
+    while len(small) > _FLOW_LINES and small.shape[1] > 1:
         small = cv2.resize(small, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     # On a plain ground a speck would drag the flow to any speck of the next frame.
     smooth, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)
