@@ -24,6 +24,8 @@ _BLOCK_BYTES = 32 << 20  # the most that is read at once, to take stored chunks 
 _SMALL_BYTES = 1 << 28  # an array below this size may be all unwritten chunks
 _BEST_RATIO = 20_000  # of an array's size to its file's
 
+Axis = tuple[str, Array, dict[str, Any]]  # a coordinate's name, values and attributes
+
 
 @dataclass(frozen=True)
 class Stored:

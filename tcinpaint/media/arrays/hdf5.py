@@ -1,8 +1,11 @@
-"""HDF5, and netCDF 4, which is HDF5 with named axes."""
+"""HDF5, and netCDF 4, which is HDF5 with named axes.
+
+The functions that take an open `h5py.File` run in the child process of `isolation`.
+"""
 
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.media.arrays import container
+from tcinpaint.media.arrays.isolation import File, Sliced
 from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
 from tcinpaint.media.source import Encoding, Request, Source, Writer
@@ -19,14 +23,22 @@ from tcinpaint.media.source import Encoding, Request, Source, Writer
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
 
-def members(group: h5py.Group, prefix: str = "", depth: int = 16) -> Iterator[tuple[str, Any]]:
+def opener(path: Path, mode: str) -> h5py.File:
+    return h5py.File(path, mode, locking=False)
+
+
+def members(file: h5py.File) -> Iterator[tuple[str, Any]]:
     """Each dataset and group by its path. A link is given as it is, since it may lead anywhere."""
-    for name in group:
-        link = group.get(name, getlink=True)
-        item = group[name] if isinstance(link, h5py.HardLink) else link
-        yield prefix + name, item
-        if isinstance(item, h5py.Group) and depth and item not in (group, group.file["/"]):
-            yield from members(item, f"{prefix}{name}/", depth - 1)
+
+    def walk(group: h5py.Group, prefix: str, parents: list[Any]) -> Iterator[tuple[str, Any]]:
+        for name in group:
+            link = group.get(name, getlink=True)
+            item = group[name] if isinstance(link, h5py.HardLink) else link
+            yield prefix + name, item
+            if isinstance(item, h5py.Group) and item not in parents:
+                yield from walk(item, f"{prefix}{name}/", [*parents, item])
+
+    return walk(file, "", [file["/"]])
 
 
 def require_inside(path: Path, name: str, dataset: h5py.Dataset) -> None:
@@ -35,26 +47,24 @@ def require_inside(path: Path, name: str, dataset: h5py.Dataset) -> None:
 
 
 def read(path: Path, request: Request) -> Source:
-    with h5py.File(path, "r", locking=False) as file:
-        items = {name: item for name, item in members(file) if not isinstance(item, h5py.Group)}
-        name = choose(path, [_variable(*pair) for pair in items.items()], request).name
-        dataset = items[name]
-        require_inside(path, name, dataset)
-        packing = Packing.of(
-            dataset.dtype, {k: dataset.attrs[k] for k in _PACKING if k in dataset.attrs}
-        )
-        names = [
-            axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
-            for axis in dataset.dims
-        ]
-        stored = container.Stored(name, dataset.shape, packing, names, (dataset.chunks or [1])[0])
+    file = File(opener, path)
+    stored = file.call(_find, path, request)
+    return stored.source(path, lambda: nullcontext(Sliced(file, stored.name)), path.stat().st_size)
 
-    @contextmanager
-    def opened() -> Iterator[h5py.Dataset]:
-        with h5py.File(path, "r", locking=False) as file:
-            yield file[name]
 
-    return stored.source(path, opened, path.stat().st_size)
+def _find(file: h5py.File, path: Path, request: Request) -> container.Stored:
+    items = {name: item for name, item in members(file) if not isinstance(item, h5py.Group)}
+    name = choose(path, [_variable(*pair) for pair in items.items()], request).name
+    dataset = items[name]
+    require_inside(path, name, dataset)
+    packing = Packing.of(
+        dataset.dtype, {k: dataset.attrs[k] for k in _PACKING if k in dataset.attrs}
+    )
+    names = [
+        axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
+        for axis in dataset.dims
+    ]
+    return container.Stored(name, dataset.shape, packing, names, (dataset.chunks or [1])[0])
 
 
 def _variable(name: str, item: Any) -> Variable:
@@ -63,14 +73,15 @@ def _variable(name: str, item: Any) -> Variable:
     return Variable(name, item.shape or (), item.dtype, coordinate=item.is_scale)
 
 
-def coordinates(source: Source) -> Iterator[tuple[str, Array, dict[str, Any]]]:
-    """The name, the values and the attributes of each axis that has them."""
-    with h5py.File(source.path, "r", locking=False) as file:
-        for scale in (axis[0] for axis in file[source.variable].dims if len(axis)):
-            require_inside(source.path, scale.name, scale)
-            if b"not a netCDF variable" not in np.bytes_(scale.attrs.get("NAME", "")):
-                attributes = {key: scale.attrs[key] for key in scale.attrs if key.islower()}
-                yield scale.name.rpartition("/")[2], scale[:], attributes
+def coordinates(file: h5py.File, path: Path, name: str) -> list[container.Axis]:
+    """Those of each axis of a variable that has them."""
+    axes = []
+    for scale in (axis[0] for axis in file[name].dims if len(axis)):
+        require_inside(path, scale.name, scale)
+        if b"not a netCDF variable" not in np.bytes_(scale.attrs.get("NAME", "")):
+            attributes = {key: scale.attrs[key] for key in scale.attrs if key.islower()}
+            axes.append((scale.name.rpartition("/")[2], scale[:], attributes))
+    return axes
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
@@ -88,11 +99,14 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 def rewriter(source: Source) -> Writer:
     def write(target: Path, chunks: Iterable[Array]) -> None:
         shutil.copyfile(source.path, target)
-        with h5py.File(target, "r+", locking=False) as file:
-            source.details.overwrite(file[source.variable], chunks, source.layout)
-            if isinstance(old := file.attrs.get("history"), str | bytes):
-                old = old.encode() if isinstance(old, str) else bytes(old)
-                line = container.history_line(source.variable).encode()
-                file.attrs["history"] = np.bytes_(b"\n".join(filter(None, [old.rstrip(), line])))
+        file = File(opener, target, "r+", source.path)
+        source.details.overwrite(Sliced(file, source.variable), chunks, source.layout)
+        file.call(_add_history, container.history_line(source.variable).encode())
 
     return Writer(write)
+
+
+def _add_history(file: h5py.File, line: bytes) -> None:
+    if isinstance(old := file.attrs.get("history"), str | bytes):
+        old = old.encode() if isinstance(old, str) else bytes(old)
+        file.attrs["history"] = np.bytes_(b"\n".join(filter(None, [old.rstrip(), line])))

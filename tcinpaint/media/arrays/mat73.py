@@ -3,13 +3,17 @@
 import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.arrays import hdf5, mat_header, raw
+from tcinpaint.media.arrays.isolation import File, Sliced
 from tcinpaint.media.arrays.variables import Variable, array_layout, choose, with_fields
 from tcinpaint.media.chunking import SliceReader, nbytes
 from tcinpaint.media.faults import DEFLATE_RATIO, check_stored, damaged
@@ -19,39 +23,52 @@ _USER_BLOCK = 512
 _CHUNK_BYTES = 1 << 18
 
 
+@dataclass(frozen=True)
+class _Storage:
+    """A dataset's, with its axes in HDF5's order."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...] | None
+
+
 def read(path: Path, request: Request) -> Source:
-    with h5py.File(path, "r", locking=False) as file:
-        items = {
-            name.replace("/", "."): item  # a struct is a group
-            for name, item in hdf5.members(file)
-            if isinstance(item, h5py.HLObject) and not name.startswith("#")
-        }
-        variables = with_fields([_variable(*pair) for pair in items.items()], request)
-        variable = choose(path, variables, request)
-        layout = array_layout(path, variable.shape, np.dtype(variable.dtype))
-        dataset, place = items[variable.name], variable.name.replace(".", "/")
-        hdf5.require_inside(path, variable.name, dataset)
-        if nbytes(layout) > raw.BLOCK_BYTES:  # chunks that were never written take no room
-            check_stored(path, math.prod(layout.shape), compression=DEFLATE_RATIO)
-        if dataset.dtype.kind not in "biuf" and layout.dtype.kind != "c":
-            raise damaged(path, f"{variable.name} doesn't hold what its class says")
+    file = File(hdf5.opener, path)
+    variable, storage, has_others = file.call(_find, path, request)
+    layout = array_layout(path, variable.shape, np.dtype(variable.dtype))
+    dataset = Sliced(file, variable.name.replace(".", "/"))
+    if nbytes(layout) > raw.BLOCK_BYTES:  # chunks that were never written take no room
+        check_stored(path, math.prod(layout.shape), compression=DEFLATE_RATIO)
+    if storage.dtype.kind not in "biuf" and layout.dtype.kind != "c":
+        raise damaged(path, f"{variable.name} doesn't hold what its class says")
 
     def fibres() -> Iterator[Array]:
-        with h5py.File(path, "r", locking=False) as file:
-            dataset = file[place]
-            for block, _ in _blocks(dataset):
-                values = dataset[block]
-                values = values["real"] + 1j * values["imag"] if values.dtype.names else values
-                yield values.astype(layout.dtype, copy=False).reshape(-1, layout.shape[0])
+        for block, _ in _blocks(storage):
+            values = dataset[block]
+            values = values["real"] + 1j * values["imag"] if values.dtype.names else values
+            yield raw.as_declared(values, layout.dtype).reshape(-1, layout.shape[0])
 
     return Source(
         path,
         layout,
         lambda: raw.from_fibres(fibres(), layout),
-        variable=place,
-        extras=("other variables",) if len(variables) > 1 else (),
+        variable=dataset.name,
+        extras=("other variables",) * has_others,
         streams=True,
     )
+
+
+def _find(file: h5py.File, path: Path, request: Request) -> tuple[Variable, _Storage, bool]:
+    items = {
+        name.replace("/", "."): item  # a struct is a group
+        for name, item in hdf5.members(file)
+        if isinstance(item, h5py.HLObject) and not name.startswith("#")
+    }
+    variables = with_fields([_variable(*pair) for pair in items.items()], request)
+    variable = choose(path, variables, request)
+    dataset = items[variable.name]
+    hdf5.require_inside(path, variable.name, dataset)
+    return variable, _Storage(dataset.shape, dataset.dtype, dataset.chunks), len(variables) > 1
 
 
 def _variable(name: str, item: h5py.HLObject) -> Variable:
@@ -66,7 +83,7 @@ def _variable(name: str, item: h5py.HLObject) -> Variable:
     return Variable(name, shape, dtype, label if dtype is None else "")
 
 
-def _blocks(dataset: h5py.Dataset) -> Iterator[tuple[tuple[int | slice, ...], tuple[int, ...]]]:
+def _blocks(dataset: _Storage) -> Iterator[tuple[tuple[int | slice, ...], tuple[int, ...]]]:
     """Boxes of bounded size that follow each other in storage order, with their shapes. Each is a
     whole number of chunks deep if it can be, so that a chunk is inflated once."""
     shape, axis = dataset.shape, 0
@@ -89,7 +106,8 @@ def creator(name: str, layout: Layout) -> Callable[[Path, Iterable[Array]], None
     def write(target: Path, chunks: Iterable[Array]) -> None:
         with target.open("w+b") as stream:
             with h5py.File(stream, "w", userblock_size=_USER_BLOCK) as file:
-                _put(file, name, chunks, layout)
+                storage = _create(file, name, layout)
+                _put(file[name], storage, chunks, layout)
             stream.seek(0)
             stream.write(mat_header.new_header(mat_header.V73))
 
@@ -102,20 +120,30 @@ def rewriter(source: Source) -> Callable[[Path, Iterable[Array]], None]:
 
     def write(target: Path, chunks: Iterable[Array]) -> None:
         shutil.copyfile(source.path, target)
-        with target.open("r+b") as stream, h5py.File(stream, "r+") as file:
-            compressed = bool(file[source.variable].compression)
-            is_global = "MATLAB_global" in file[source.variable].attrs
-            del file[source.variable]
-            _put(file, source.variable, chunks, source.layout, compressed=compressed)
-            if is_global:
-                file[source.variable].attrs["MATLAB_global"] = np.uint8(1)
+        file = File(_stream_opener, target, "r+", source.path)
+        storage = file.call(_create_again, source.variable, source.layout)
+        _put(Sliced(file, source.variable), storage, chunks, source.layout)
 
     return write
 
 
-def _put(
-    file: h5py.File, name: str, chunks: Iterable[Array], layout: Layout, *, compressed: bool = False
-) -> None:
+@contextmanager
+def _stream_opener(path: Path, mode: str) -> Iterator[h5py.File]:
+    """Python's own file reports a full disk as a plain error."""
+    with path.open(mode + "b") as stream, h5py.File(stream, mode) as file:
+        yield file
+
+
+def _create_again(file: h5py.File, name: str, layout: Layout) -> _Storage:
+    compressed, is_global = bool(file[name].compression), "MATLAB_global" in file[name].attrs
+    del file[name]
+    storage = _create(file, name, layout, compressed=compressed)
+    if is_global:
+        file[name].attrs["MATLAB_global"] = np.uint8(1)
+    return storage
+
+
+def _create(file: h5py.File, name: str, layout: Layout, *, compressed: bool = False) -> _Storage:
     shape, logical = layout.shape[::-1], layout.dtype == bool
     part, storage = np.empty(0, layout.dtype).real.dtype, {}
     stored = np.dtype([("real", part), ("imag", part)]) if part != layout.dtype else part
@@ -129,7 +157,11 @@ def _put(
     dataset.attrs["MATLAB_class"] = np.bytes_(label)
     if logical:
         dataset.attrs["MATLAB_int_decode"] = np.int32(1)
+    return _Storage(shape, stored, dataset.chunks)
+
+
+def _put(dataset: Any, storage: _Storage, chunks: Iterable[Array], layout: Layout) -> None:
     fibres = SliceReader(raw.to_fibres(chunks, layout))
-    for block, shape in _blocks(dataset):
+    for block, shape in _blocks(storage):
         run = fibres.take(math.prod(shape[:-1]))
-        dataset[block] = np.ascontiguousarray(run).view(stored).reshape(shape)
+        dataset[block] = np.ascontiguousarray(run).view(storage.dtype).reshape(shape)

@@ -1,52 +1,32 @@
-"""netCDF. A file is written back in the version that it came in; a new one is of version 4."""
+"""netCDF. A file is written back in the version that it came in; a new one is of version 4.
+
+The functions that take an open `file` run in the child process of `isolation`.
+"""
 
 import math
 import shutil
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tcinpaint.errors import TcinpaintError
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Layout
 from tcinpaint.media.arrays import container
+from tcinpaint.media.arrays.isolation import File, Sliced
 from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
 from tcinpaint.media.extras import library
-from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.faults import damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
-_LOCK = threading.RLock()  # the C library can't be called from two threads at once
 
-
-class _OneAtATime:
-    """A variable that takes the lock only while it is read or written, and not during a solve."""
-
-    def __init__(self, variable: Any) -> None:
-        self._variable = variable
-
-    def __getitem__(self, block: slice) -> Array:
-        with _LOCK:
-            return np.asarray(self._variable[block])
-
-    def __setitem__(self, block: slice, values: Array) -> None:
-        with _LOCK:
-            self._variable[block] = values
-
-
-@contextmanager
-def _opened(path: Path, mode: str = "r") -> Iterator[Any]:
-    with _LOCK:  # by its full name, which can't be taken for a remote address
-        file = library("netCDF4", path, "netCDF").Dataset(path.resolve(), mode)
-        file.set_auto_maskandscale(False)
-    try:
-        yield file
-    finally:
-        with _LOCK:
-            file.close()
+def _opener(path: Path, mode: str) -> Any:
+    file = library("netCDF4", path, "netCDF").Dataset(path, mode)
+    file.set_auto_maskandscale(False)
+    return file
 
 
 def _is_classic(path: Path) -> bool:
@@ -80,24 +60,23 @@ def read(path: Path, request: Request) -> Source:
         from tcinpaint.media.arrays import hdf5
 
         return hdf5.read(path, request)
-    with _LOCK, _opened(path) as file:
-        variables = [
-            Variable(name, each.shape, each.dtype, coordinate=name in file.dimensions)
-            for name, each in file.variables.items()
-        ]
-        check_stored(path, sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in variables))
-        if _ends_early(path):
-            raise damaged(path, "a variable ends early")
-        found = file[choose(path, variables, request).name]
-        packing = Packing.of(found.dtype, found.__dict__)
-        stored = container.Stored(found.name, found.shape, packing, found.dimensions)
+    library("netCDF4", path, "netCDF")
+    file = File(_opener, path)
+    stored = file.call(_find, path, path.resolve(), request)
+    return stored.source(path, lambda: nullcontext(Sliced(file, stored.name)), path.stat().st_size)
 
-    @contextmanager
-    def opened() -> Iterator[_OneAtATime]:
-        with _opened(path) as file:
-            yield _OneAtATime(file.variables[stored.name])
 
-    return stored.source(path, opened, path.stat().st_size)
+def _find(file: Any, path: Path, full_path: Path, request: Request) -> container.Stored:
+    variables = [
+        Variable(name, each.shape, each.dtype, coordinate=name in file.dimensions)
+        for name, each in file.variables.items()
+    ]
+    promised = sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in variables)
+    if promised > full_path.stat().st_size or _ends_early(full_path):
+        raise damaged(path, "a variable ends early")
+    found = file[choose(path, variables, request).name]
+    packing = Packing.of(found.dtype, found.__dict__)
+    return container.Stored(found.name, found.shape, packing, found.dimensions)
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
@@ -112,43 +91,61 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
     def rewrite(target: Path, chunks: Iterable[Array]) -> None:
         shutil.copyfile(source.path, target)
-        with _opened(target, "r+") as file:
-            source.details.overwrite(_OneAtATime(file.variables[source.variable]), chunks, layout)
-            with _LOCK:
-                if isinstance(old := file.__dict__.get("history"), str):
-                    file.history = (
-                        f"{old.rstrip()}\n{container.history_line(source.variable)}".strip()
-                    )
+        file = File(_opener, target, "r+", source.path)
+        source.details.overwrite(Sliced(file, source.variable), chunks, layout)
+        file.call(_add_history, container.history_line(source.variable))
+
+    if source.format == "netCDF":
+        return Writer(rewrite)
+    name, (dimensions, axes) = container.plain_name(source), _axes(source)
 
     def create(target: Path, chunks: Iterable[Array]) -> None:
-        with _opened(target, "w") as file:
-            with _LOCK:
-                variable = _new_variable(file, source)
-            container.put(_OneAtATime(variable), chunks, layout)
+        File(_opener, target, "w", path).call(
+            _create, name, layout, source.nodata, dimensions, axes
+        )
+        container.put(Sliced(File(_opener, target, "r+", path), name), chunks, layout)
 
-    return Writer(rewrite if source.format == "netCDF" else create)
+    return Writer(create)
 
 
-def _new_variable(file: Any, source: Source) -> Any:
-    """With the names and the coordinates of the source's axes, if that is netCDF too."""
-    shape, given = source.layout.stored_shape, getattr(source.details, "dimensions", ())
-    named = len(set(given) - {""}) == len(shape)
-    names = given if named else [f"dim_{axis}" for axis in range(len(shape))]
-    for name, side in zip(names, shape, strict=True):
-        file.createDimension(name, side)
-    if named and source.path.is_file() and _is_classic(source.path):
-        with _opened(source.path) as old:
-            for axis in (old.variables[name] for name in names if name in old.variables):
-                _add_axis(file, axis.name, axis[:], axis.__dict__)
-    elif named and source.path.is_file():
-        from tcinpaint.media.arrays import hdf5
+def _add_history(file: Any, line: str) -> None:
+    if isinstance(old := file.__dict__.get("history"), str):
+        file.history = f"{old.rstrip()}\n{line}".strip()
 
-        for name, values, attributes in hdf5.coordinates(source):
-            _add_axis(file, name, values, attributes)
-    file.history = container.history_line(name := container.plain_name(source))
-    variable = file.createVariable(name, source.layout.dtype, names, fill_value=source.nodata)
-    variable.set_auto_maskandscale(False)
-    return variable
+
+def _axes(source: Source) -> tuple[Sequence[str], list[container.Axis]]:
+    """The names of the source's axes, and their coordinates if that is netCDF or HDF5."""
+    count, names = len(source.layout.stored_shape), getattr(source.details, "dimensions", ())
+    if len(set(names) - {""}) != count:
+        return [f"dim_{axis}" for axis in range(count)], []
+    if not source.path.is_file():
+        return names, []
+    if _is_classic(source.path):
+        return names, File(_opener, source.path).call(_coordinates, names)
+    from tcinpaint.media.arrays import hdf5
+
+    file = File(hdf5.opener, source.path)
+    return names, file.call(hdf5.coordinates, source.path, source.variable)
+
+
+def _coordinates(file: Any, names: Sequence[str]) -> list[container.Axis]:
+    return [(name, file[name][:], file[name].__dict__) for name in names if name in file.variables]
+
+
+def _create(
+    file: Any,
+    name: str,
+    layout: Layout,
+    nodata: float | None,
+    dimensions: Sequence[str],
+    axes: list[container.Axis],
+) -> None:
+    for dimension, side in zip(dimensions, layout.stored_shape, strict=True):
+        file.createDimension(dimension, side)
+    for axis in axes:
+        _add_axis(file, *axis)
+    file.history = container.history_line(name)
+    file.createVariable(name, layout.dtype, dimensions, fill_value=nodata)
 
 
 def _add_axis(file: Any, name: str, values: Array, attributes: dict[str, Any]) -> None:

@@ -31,9 +31,18 @@ def read_chunks(
             data = read(size := math.prod(shape) * stored.itemsize)
             if len(data) < size:
                 raise EOFError("the data ends early")
-            yield native(np.frombuffer(data, stored).reshape(shape).astype(part.dtype, copy=False))
+            yield native(as_declared(np.frombuffer(data, stored).reshape(shape), part.dtype))
 
     return from_fibres(runs(fibre_layout(layout)), layout) if fortran else runs(layout)
+
+
+def as_declared(stored: Array, dtype: np.dtype[Any]) -> Array:
+    """Values in the type that their file declares. If they don't fit it, the file is damaged."""
+    with np.errstate(all="ignore"):
+        values = stored.astype(dtype, copy=False)
+        if dtype.kind in "iu" and not np.can_cast(stored.dtype, dtype) and (values != stored).any():
+            raise ValueError(f"its values are not {dtype}, as it says")
+    return values
 
 
 def write_chunks(
