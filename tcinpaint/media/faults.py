@@ -1,5 +1,6 @@
 """Turning whatever goes wrong with a file into one short message."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from tcinpaint.errors import TcinpaintError, UsageError
 
 DEFLATE_RATIO = 1032  # the most that zlib can compress
+# What Python raises when a parser meets a value of the wrong type or range. Its words help no user.
+_NONSENSE = (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, struct.error)
 
 
 @contextmanager
@@ -25,7 +28,8 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise TcinpaintError(f"{path}: no permission to read it.") from error
     except Exception as error:
-        raise undecodable(path, cause(error)) from error
+        why = "its structure makes no sense" if isinstance(error, _NONSENSE) else cause(error)
+        raise undecodable(path, why) from error
 
 
 def cause(error: BaseException) -> str:

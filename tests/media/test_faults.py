@@ -10,85 +10,40 @@ import zlib
 from pathlib import Path
 
 import h5py
-import nibabel
 import numpy as np
-import pillow_heif
 import psutil
-import pydicom.examples
 import pytest
 import scipy.io
 import tifffile
 import xarray
-from astropy.io import fits
 from commands import listing, run, save
-from foreign import QUICK, cat, convert, ffmpeg, fill, make_clip, noise, pan, read, said, save_v73
+from foreign import QUICK, cat, convert, ffmpeg, fill, make_clip, pan, read, said
+from fuzzing import (
+    ANIMATIONS,
+    ARRAYS,
+    CLIPS,
+    KINDS,
+    MEASURED,
+    RARE,
+    STILLS,
+    TAGGED,
+    assert_short,
+    cases,
+    make,
+)
 from PIL import Image
 
 from tcinpaint import TcinpaintError
 from tcinpaint.media import from_array, open_media, prepare_output
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
-ROUNDS = int(os.environ.get("TCINPAINT_FUZZ_ROUNDS", "6"))
-STILLS = ["png", "jpg", "tif", "webp", "gif", "bmp", "ppm", "avif", "heic"]
-ANIMATIONS = ["a.png", "a.gif", "a.webp", "a.tif"]
-ARRAYS = ["npy", "npz", "mat", "73.mat", "nii", "nii.gz"]
-RARE = ["dpx", "exr", "tga", "jp2", "qoi", "pfm", "pcx"]
-MEASURED = ["3.nc", "4.nc", "h5", "fits", "dcm", "4.mat", "csv"]
-CLIPS = ["mp4", "mkv", "webm", "avi"]
-
-
-def make(kind):
-    name, cube = f"in.{kind}", noise((20, 22, 9), "f4")
-    if kind == "heic":
-        pillow_heif.encode("RGB", (64, 48), cat().tobytes(), name)
-    elif kind in STILLS:
-        Image.fromarray(cat()).save(name)
-    elif kind in RARE:
-        ffmpeg(f"-i {make('png')} {name}")
-    elif kind in MEASURED:
-        make_measured(kind, name, cube)
-    elif kind in ANIMATIONS:
-        first, *rest = map(Image.fromarray, pan(4))
-        first.save(name, save_all=True, append_images=rest)
-    elif kind in CLIPS:
-        make_clip(name, "-g 2 -pix_fmt yuv420p" + " -movflags faststart" * (kind == "mp4"))
-    elif kind == "mat":
-        scipy.io.savemat(name, {"X": cube}, do_compression=True)
-    elif kind == "73.mat":
-        save_v73(name, {"X": cube}, compression="gzip")
-    elif kind in ("npy", "npz"):
-        (np.save if kind == "npy" else np.savez_compressed)(name, cube)
-    else:
-        nibabel.Nifti1Image(cube, np.eye(4)).to_filename(name)
-    return Path(name)
-
-
-def make_measured(kind, name, cube):
-    if kind.endswith("nc"):
-        form = "NETCDF3_CLASSIC" if kind == "3.nc" else "NETCDF4"
-        xarray.Dataset({"x": (("t", "y", "z"), cube)}).to_netcdf(name, format=form)
-    elif kind == "h5":
-        with h5py.File(name, "w") as file:
-            file.create_dataset("x", data=cube, compression="gzip")
-    elif kind == "fits":
-        fits.writeto(name, cube)
-    elif kind == "dcm":
-        pydicom.examples.mr.save_as(name)
-    elif kind == "4.mat":
-        scipy.io.savemat(name, {"X": cube[..., 0]}, format="4")
-    else:
-        np.savetxt(name, np.arange(90).reshape(15, 6) / 7, "%.3f", ",", header="a,b,c,d,e,f")
-
-
-def assert_short(error, path):
-    assert str(error).startswith(path.name) and "\n" not in str(error) and len(str(error)) < 400
 
 
 @pytest.mark.parametrize("kind", [*STILLS, *RARE, *ANIMATIONS, *ARRAYS, *MEASURED[:-1], *CLIPS])
 def test_a_file_that_is_cut_off_is_refused_unless_all_its_data_is_there(kind):
     path = make(kind)
     data, whole = path.read_bytes(), read(path)
-    for length in (0, 3, 20, 130, *np.linspace(200, len(data) - 1, ROUNDS // 2 + 1, dtype=int)):
+    for length in (0, 3, 20, 130, *np.linspace(200, len(data) - 1, 4, dtype=int)):
         path.write_bytes(data[:length])
         try:
             assert np.array_equal(read(path), whole), length
@@ -96,21 +51,11 @@ def test_a_file_that_is_cut_off_is_refused_unless_all_its_data_is_there(kind):
             assert_short(error, path)
 
 
-@pytest.mark.parametrize("kind", [*STILLS, *RARE, *ANIMATIONS, *ARRAYS, *MEASURED, *CLIPS])
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_corrupted_file_gives_a_result_or_one_line(kind):
-    path, rng = make(kind), np.random.default_rng(0)
-    data = np.fromfile(path, np.uint8)
-    for attempt in range(ROUNDS // 2 if kind in CLIPS else 2 * ROUNDS):
-        broken = data.copy()
-        places = rng.integers(0, min(len(data), (64, 400, 2000, 10**9)[attempt % 4]), 3)
-        broken[places] = rng.integers(0, 256, 3)
-        broken.tofile(path)
-        try:
-            source = open_media(path, memory_limit=10**8)
-            assert source.read().shape == source.layout.shape
-            convert(source, f"out.{kind}")
-        except TcinpaintError as error:
-            assert_short(error, Path(f"out.{kind}") if str(error).startswith("out") else path)
+    attempt = cases(kind)
+    for number in range(3 if kind in CLIPS else 40 if kind in TAGGED else 12):
+        attempt(number)
 
 
 @pytest.mark.parametrize("columns", [3, 900])

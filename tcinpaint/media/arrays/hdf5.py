@@ -97,16 +97,24 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
 
 def rewriter(source: Source) -> Writer:
+    history = File(opener, source.path).call(_history)  # now, in case it is damaged
+
     def write(target: Path, chunks: Iterable[Array]) -> None:
         shutil.copyfile(source.path, target)
         file = File(opener, target, "r+", source.path)
         source.details.overwrite(Sliced(file, source.variable), chunks, source.layout)
-        file.call(_add_history, container.history_line(source.variable).encode())
+        if history is not None:
+            line = container.history_line(source.variable).encode()
+            file.call(_set_history, b"\n".join(filter(None, [history.rstrip(), line])))
 
     return Writer(write)
 
 
-def _add_history(file: h5py.File, line: bytes) -> None:
-    if isinstance(old := file.attrs.get("history"), str | bytes):
-        old = old.encode() if isinstance(old, str) else bytes(old)
-        file.attrs["history"] = np.bytes_(b"\n".join(filter(None, [old.rstrip(), line])))
+def _history(file: h5py.File) -> bytes | None:
+    text = file.attrs.get("history")
+    text = text.encode() if isinstance(text, str) else text
+    return bytes(text) if isinstance(text, bytes) else None
+
+
+def _set_history(file: h5py.File, text: bytes) -> None:
+    file.attrs["history"] = np.bytes_(text)

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Concatenate, ParamSpec, TypeVar
 
-from tcinpaint.errors import TcinpaintError, UsageError
+from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
-from tcinpaint.media.faults import cause, damaged
+from tcinpaint.media.faults import cause, damaged, undecodable
 
 P, T = ParamSpec("P"), TypeVar("T")
 
@@ -55,6 +55,9 @@ class File:
             raise damaged(
                 self.original or self.path, f"the library that reads it {death}"
             ) from None
+        is_clear = isinstance(error, TcinpaintError | MemoryError) or getattr(error, "errno", None)
+        if error and self.original and not is_clear:  # then what was copied is at fault
+            raise undecodable(self.original, cause(error))
         if error:
             raise error
         return result
@@ -179,12 +182,11 @@ def _answer(plugins: bool, task: Any) -> tuple[Any, Exception | None]:
             signal.setitimer(signal.ITIMER_PROF, seconds)
         with opener(path, mode) as file:
             return function(file, *args, **kwargs), None
-    except (TcinpaintError, UsageError, OSError) as error:
-        return None, error
     except MemoryError:
         return None, MemoryError()
     except Exception as error:  # a library's own types may not pickle
-        return None, RuntimeError(cause(error))
+        is_plain = type(error).__module__ in ("builtins", TcinpaintError.__module__)
+        return None, error if is_plain else RuntimeError(cause(error))
     finally:
         faulthandler.cancel_dump_traceback_later()
         if hasattr(signal, "SIGPROF"):

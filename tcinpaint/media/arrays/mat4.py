@@ -9,7 +9,7 @@ import numpy as np
 from tcinpaint.layout import Array
 from tcinpaint.media.arrays.variables import Variable, array_layout, choose
 from tcinpaint.media.chunking import gather
-from tcinpaint.media.faults import check_stored
+from tcinpaint.media.faults import check_stored, damaged
 from tcinpaint.media.source import Request, Source
 
 _STORAGE = ("f8", "f4", "i4", "i2", "u2", "u1")
@@ -21,6 +21,9 @@ def read(path: Path, request: Request) -> Source:
     while start < len(content):
         order = "<" if content[start + 2 : start + 4] == b"\0\0" else ">"
         kind, rows, columns, paired, length = struct.unpack_from(order + "5I", content, start)
+        # Its digits are the format of numbers (IEEE's, in either order), 0, storage and class.
+        if kind // 100 != 10 * (order == ">") or paired > 1:
+            raise damaged(path, "a variable has an unknown type")
         name = content[start + _HEADER : start + _HEADER + length].rstrip(b"\0").decode("latin-1")
         stored = np.dtype(order + _STORAGE[kind // 10 % 10])
         dtype = np.result_type(stored, np.complex64) if paired else stored.newbyteorder("=")

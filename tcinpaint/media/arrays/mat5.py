@@ -20,8 +20,9 @@ from tcinpaint.layout import Array, Layout
 from tcinpaint.media.arrays import mat_header, raw
 from tcinpaint.media.arrays.variables import Variable, array_layout, choose, needs_fields
 from tcinpaint.media.chunking import gather, nbytes
-from tcinpaint.media.faults import DEFLATE_RATIO, check_stored, damaged
+from tcinpaint.media.faults import DEFLATE_RATIO, check_memory, check_stored, damaged
 from tcinpaint.media.source import Request, Source
+from tcinpaint.warning import warn
 
 _INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15
 _STORAGE = {
@@ -50,6 +51,7 @@ class Element:
     compressed: bool
     flags: int
     variable: Variable
+    size: int  # in bytes once inflated, with its tag
     # For a field: where each struct around it starts in the inflated bytes, and then itself.
     nest: tuple[int, ...] = ()
 
@@ -62,7 +64,8 @@ class _Reader:
         kind, size = struct.unpack(order + "II", file.read(8))
         self._end, self._inline = file.tell() + size, b""
         self._inflater = zlib.decompressobj() if kind == _COMPRESSED else None
-        if (self.tag()[0] if self._inflater else kind) != _MATRIX:
+        kind, self._size = self.tag() if self._inflater else (kind, size)
+        if kind != _MATRIX:
             raise ValueError("a variable has an unknown type")
 
     def read(self, size: int) -> bytes:
@@ -80,6 +83,13 @@ class _Reader:
                 break
         return b"".join(parts)
 
+    def finish(self, path: Path) -> None:
+        """Read to the end, where zlib checks its sum. Only padding may be left."""
+        if len(self.read(8)) == 8:
+            raise damaged(path, "a variable holds more than its header says")
+        if self._inflater and not self._inflater.eof:  # MATLAB itself has written such files
+            warn(f"{path}: its variable ends without a checksum, so damage can't be ruled out.")
+
     def _stored(self, size: int) -> bytes:
         return self._file.read(min(size, self._end - self._file.tell()))
 
@@ -94,7 +104,10 @@ class _Reader:
 
     def field(self) -> bytes:
         size = self.tag()[1]
-        return self.read(min(size + -size % 8, _BLOCK))[:size]
+        data = self.read(min(size + -size % 8, _BLOCK))
+        if len(data) < size:
+            raise ValueError("a variable's header has a wrong length")
+        return data[:size]
 
     def element(self) -> Element:
         """Read up to the numbers."""
@@ -108,13 +121,21 @@ class _Reader:
             dtype = np.result_type(dtype, np.complex64) if flags & _COMPLEX else dtype
         label = "" if dtype is not None else _OTHER_CLASSES.get(code, "object")
         variable = Variable(name, shape, dtype, label)
-        return Element(self._start, self._end, bool(self._inflater), flags, variable)
+        return Element(
+            self._start, self._end, bool(self._inflater), flags, variable, 8 + self._size
+        )
 
 
 def _inflated(file: IO[bytes], element: Element) -> bytes:
     file.seek(element.start)
     content = file.read(element.end - element.start)
-    return zlib.decompress(content[8:]) if element.compressed else content
+    if not element.compressed:
+        return content
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(content[8:], element.size + 8)
+    if not inflater.eof:
+        raise ValueError("a struct is not as long as it says")
+    return content
 
 
 def _fields(content: bytes, order: str, parent: Element) -> Iterator[Element]:
@@ -126,9 +147,12 @@ def _fields(content: bytes, order: str, parent: Element) -> Iterator[Element]:
     reader = _Reader(file, order)
     reader.element()
     (length,), names = struct.unpack(order + "i", reader.field()), reader.field()
+    end = nest[-1] + 8 + struct.unpack_from(order + "I", content, nest[-1] + 4)[0]
     for first in range(0, len(names), max(length, 1)):
         start = file.tell()
         size = struct.unpack_from(order + "II", content, start)[1]
+        if start + 8 + size > end:
+            raise ValueError("a field reaches beyond its struct")
         if size:
             found = _Reader(file, order).element()
             name = names[first : first + length].split(b"\0")[0].decode("latin-1")
@@ -150,6 +174,7 @@ def read(path: Path, request: Request) -> Source:
         named = [element for element in elements if element.variable.name]  # not objects' store
         if needs_fields([element.variable for element in named], request):
             for parent in [element for element in named if element.variable.label == "struct"]:
+                check_memory(path, parent.size, request.memory_limit)
                 named += _fields(_inflated(file, parent), order, parent)
     variable = choose(path, [element.variable for element in named], request)
     element = next(element for element in named if element.variable is variable)
@@ -178,11 +203,18 @@ def read(path: Path, request: Request) -> Source:
                 yield values
             else:
                 yield from numbers(reader, layout)
-            reader.read(8)  # to the end, where zlib checks its sum
+            reader.finish(path)
 
     extras = ("other variables",) if len(named) > 1 else ()
+    streams = layout.dtype.kind != "c" and not element.nest
     return Source(
-        path, layout, stream, details=element, variable=variable.name, extras=extras, streams=True
+        path,
+        layout,
+        stream,
+        details=element,
+        variable=variable.name,
+        extras=extras,
+        streams=streams,
     )
 
 

@@ -100,10 +100,8 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     name, (dimensions, axes) = container.plain_name(source), _axes(source)
 
     def create(target: Path, chunks: Iterable[Array]) -> None:
-        File(_opener, target, "w", path).call(
-            _create, name, layout, source.nodata, dimensions, axes
-        )
-        container.put(Sliced(File(_opener, target, "r+", path), name), chunks, layout)
+        File(_opener, target, "w").call(_create, name, layout, source.nodata, dimensions, axes)
+        container.put(Sliced(File(_opener, target, "r+"), name), chunks, layout)
 
     return Writer(create)
 

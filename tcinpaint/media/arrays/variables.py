@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tcinpaint.errors import TcinpaintError
+from tcinpaint.errors import TcinpaintError, printable
 from tcinpaint.layout import Layout
 from tcinpaint.media.source import Request, make_layout
 
+_SHOWN = 120  # characters of a name or a shape, which in a damaged file may be any length
 _REFUSED = {
     "O": "pickled Python objects, which are never loaded. Save a plain numeric array",
     "S": "text. Save a numeric array",
@@ -28,8 +29,8 @@ class Variable:
     coordinate: bool = False  # it labels an axis of the others
 
     def __str__(self) -> str:
-        sides = "×".join(map(str, self.shape))
-        return f"{self.name} ({sides} {self.label or self.dtype})".replace("( ", "(")
+        name, sides = printable(self.name[:_SHOWN]), "×".join(map(str, self.shape))
+        return f"{name[:_SHOWN]} ({sides[:_SHOWN]} {self.label or self.dtype})".replace("( ", "(")
 
 
 def array_layout(path: Path, shape: Sequence[int], dtype: np.dtype[Any]) -> Layout:

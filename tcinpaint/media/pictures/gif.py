@@ -15,7 +15,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.capacity import Capacity
 from tcinpaint.media.chunking import frames, gather
-from tcinpaint.media.faults import damaged
+from tcinpaint.media.faults import check_memory, damaged
 from tcinpaint.media.pictures import pillow
 from tcinpaint.media.pixels import channels_of
 from tcinpaint.media.source import Encoding, Metadata, Request, Source, Writer
@@ -27,16 +27,17 @@ _SHORTEST = 2  # hundredths of a second; viewers slow anything shorter down to t
 
 
 def read(path: Path, request: Request) -> Source:
-    _check_whole(path)
+    _check_blocks(path, request)
     with pillow.opened(path, "GIF") as image:
         if image.is_animated:
             return pillow.read_animation(path, "GIF", request, Metadata())
         return pillow.read_still(path, image, Metadata())
 
 
-def _check_whole(path: Path) -> None:
-    """Pillow takes a file that is cut between frames for a shorter animation."""
-    data = path.read_bytes()
+def _check_blocks(path: Path, request: Request) -> None:
+    """Pillow takes a file that is cut between frames for a shorter animation, and enlarges the
+    screen, by any amount, for a frame that doesn't fit."""
+    data, corners = path.read_bytes(), []
 
     def palette_bytes(flags: int) -> int:
         return 6 << (flags & 7) if flags & 128 else 0
@@ -47,12 +48,21 @@ def _check_whole(path: Path) -> None:
             if block not in "!,":  # stray bytes between blocks, which viewers skip
                 place += 1
                 continue
+            if block == ",":
+                left, top, width, height = struct.unpack_from("<4H", data, place + 1)
+                corners.append((left + width, top + height))
             place += 2 if block == "!" else 11 + palette_bytes(data[place + 9])
             while data[place]:
                 place += data[place] + 1
             place += 1
-    except IndexError:
+    except (IndexError, struct.error):
         raise damaged(path, "it ends early") from None
+    if not corners:
+        raise damaged(path, "it holds no picture")
+    screen = np.maximum(struct.unpack_from("<2H", data, 6), corners[0])  # as viewers enlarge it
+    if (np.array(corners) > screen).any():
+        raise damaged(path, "a frame lies outside the picture")
+    check_memory(path, 4 * int(screen[0]) * int(screen[1]), request.memory_limit)
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:

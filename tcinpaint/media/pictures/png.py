@@ -30,6 +30,7 @@ from tcinpaint.media.source import (
     Writer,
     unusual_colour,
 )
+from tcinpaint.warning import warn
 
 Chunk = tuple[bytes, bytes | memoryview]
 
@@ -38,6 +39,9 @@ _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type; a palette is read as RGB
 _PLAIN = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt", b"oFFs", b"sCAL")
 _CARRIED = (*_PLAIN, b"mDCV", b"cLLI", b"pCAL", b"sTER")
+_PIXELS = (b"IDAT", b"fdAT")
+_NEEDED = (b"IHDR", b"PLTE", b"tRNS", b"acTL", b"fcTL", *_PIXELS)  # to get the pixels right
+_LENGTHS = {b"IHDR": 13, b"acTL": 8, b"fcTL": 26, b"cICP": 4, b"pHYs": 9}
 _XMP = b"XML:com.adobe.xmp\0"
 _RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")  # ImageMagick's older way
 _ENTRY_MASK = (b"tEXt", b"Comment\0" + ENTRY_MASK_NOTE.encode())
@@ -60,10 +64,13 @@ def read(path: Path, request: Request) -> Source:
         for name, data in chunks
         if name in _CARRIED and not data.startswith((_XMP, *_RAW_EXIF))
     ]
-    metadata, details = _metadata(chunks), Details([c for c in carried if c != _ENTRY_MASK])
+    metadata, details = _metadata(path, chunks), Details([c for c in carried if c != _ENTRY_MASK])
     channels = _CHANNELS[colour] + (b"tRNS" in found and colour < 4)
     dtype, alpha = np.uint16 if depth == 16 else np.uint8, channels in (2, 4)
-    if b"acTL" in found and struct.unpack_from(">I", found[b"acTL"])[0] > 1:
+    count = sum(name == b"fcTL" for name, _ in chunks)
+    if b"acTL" in found and count != int.from_bytes(found[b"acTL"][:4]):
+        raise damaged(path, "it doesn't hold as many frames as it says")
+    if b"acTL" in found and count > 1:
         if depth == 16:
             return _read_deep_animation(path, chunks, (height, width), channels, metadata, details)
         from tcinpaint.media.pictures import pillow
@@ -98,47 +105,69 @@ def _read_deep_animation(
 
 
 def _side_chunks(path: Path) -> list[tuple[bytes, bytes]]:
-    """Every chunk but the pixels."""
+    """Every sound chunk but the pixels. libpng checks those of a still, but Pillow checks none."""
     chunks: list[tuple[bytes, bytes]] = []
-    size = path.stat().st_size
+    size, seen = path.stat().st_size, set[bytes]()
     with path.open("rb") as file:
         file.seek(len(_SIGNATURE))
         while len(head := file.read(8)) == 8:
             length, name = struct.unpack(">I4s", head)
             if name == b"IEND":
                 return chunks
-            end = file.tell() + length + 4
-            if name not in (b"IDAT", b"fdAT") and end <= size:
-                chunks.append((name, file.read(length)))
-            file.seek(end)
+            if file.tell() + length + 4 > size:
+                break
+            is_late = name == b"acTL" and not seen.isdisjoint([name, *_PIXELS])
+            if is_late or (name == b"IHDR") != (not seen):
+                raise damaged(path, "its chunks are out of order")
+            seen.add(name)
+            if name in _PIXELS and b"acTL" not in seen:
+                file.seek(length + 4, 1)
+                continue
+            data = file.read(length)
+            is_sound = zlib.crc32(data, zlib.crc32(name)) == int.from_bytes(file.read(4))
+            if not is_sound or length != _LENGTHS.get(name, length):
+                if name in _NEEDED:
+                    raise damaged(path, f"its {name.decode()} chunk is corrupt")
+                _pass_over(path, name)
+            elif name not in _PIXELS:
+                chunks.append((name, data))
     raise damaged(path, "it ends early")
 
 
-def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
+def _pass_over(path: Path, name: bytes) -> None:
+    """Viewers show such a picture all the same."""
+    warn(f"{path}: its {name.decode('latin-1')} chunk of metadata is damaged, and is left out.")
+
+
+def _metadata(path: Path, chunks: list[tuple[bytes, bytes]]) -> Metadata:
     found = dict(chunks)
     icc, xmp, dpi, exif = None, None, None, found.get(b"eXIf")
-    if b"iCCP" in found:
-        icc = _inflate(found[b"iCCP"].partition(b"\0")[2][1:])
-    if len(density := found.get(b"pHYs", b"")) == 9 and density[8] == 1:
-        across, down = struct.unpack_from(">II", density)
+    if b"pHYs" in found and found[b"pHYs"][8] == 1:
+        across, down = struct.unpack_from(">II", found[b"pHYs"])
         dpi = (across * _INCH, down * _INCH)
     for name, data in chunks:
         text = data.partition(b"\0")[2]
-        if name == b"iTXt" and data.startswith(_XMP):
-            xmp = text[2:].split(b"\0", 2)[-1]
-            xmp = _inflate(xmp) if text[0] else xmp
-        elif name in (b"tEXt", b"zTXt") and data.startswith(_RAW_EXIF) and not exif:
-            lines = (text if name == b"tEXt" else _inflate(text[1:]) or b"").split()
-            exif = bytes.fromhex(b"".join(lines[2:]).decode())
+        try:
+            if name == b"iCCP":
+                icc = _inflate(text[1:])
+            elif name == b"iTXt" and data.startswith(_XMP):
+                packet = text[2:].split(b"\0", 2)[-1]
+                xmp = _inflate(packet) if text[0] else packet
+            elif name in (b"tEXt", b"zTXt") and data.startswith(_RAW_EXIF) and not exif:
+                lines = (text if name == b"tEXt" else _inflate(text[1:])).split()
+                exif = bytes.fromhex(b"".join(lines[2:]).decode())
+        except (zlib.error, ValueError, IndexError):
+            _pass_over(path, name)
     colour = unusual_colour(*found[b"cICP"][:2]) if b"cICP" in found else None
     return Metadata(icc, exif, xmp, dpi, colour=colour, entry_mask=_ENTRY_MASK in chunks)
 
 
-def _inflate(data: bytes) -> bytes | None:
-    try:
-        return zlib.decompressobj().decompress(data, _METADATA_BYTES)
-    except zlib.error:  # viewers show such a picture all the same
-        return None
+def _inflate(data: bytes) -> bytes:
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(data, _METADATA_BYTES)
+    if not inflater.eof:
+        raise zlib.error("it is cut off, or far too long")
+    return content
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:

@@ -1,5 +1,6 @@
 """TIFF: a picture of any depth, a picture of many bands, or a stack of pages."""
 
+import io
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -15,7 +16,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
 from tcinpaint.media.arrays.variables import array_layout
 from tcinpaint.media.chunking import gather, nbytes
-from tcinpaint.media.faults import check_stored, damaged
+from tcinpaint.media.faults import check_memory, check_stored, damaged
 from tcinpaint.media.pictures import exif, tiff_tags
 from tcinpaint.media.pictures.upright import upright_source
 from tcinpaint.media.pixels import as_pictures, channels_of, rescale, to_full_range
@@ -60,7 +61,15 @@ def read(path: Path, request: Request) -> Source:
         page, stack = file.pages.first, _stack_shape(path, file)
         if page.dtype is None or not all(page.shape):
             raise damaged(path, "its type of samples is unknown")
-        metadata, tags = tiff_tags.read(file)
+        if len(page.extrasamples) > page.samplesperpixel:
+            raise damaged(path, "it names more channels than it has")
+        if page.is_tiled:  # a tile may be larger than the picture
+            check_memory(path, math.prod(page.chunks) * page.dtype.itemsize, request.memory_limit)
+        if "PhotometricInterpretation" not in page.tags and page.dtype != bool:
+            # As libtiff guesses. tifffile takes 0 for white, which would give a negative.
+            is_colour = page.samplesperpixel - len(page.extrasamples) == 3
+            page.photometric = PHOTOMETRIC.RGB if is_colour else PHOTOMETRIC.MINISBLACK
+        metadata, tags = tiff_tags.read(path, file)
         orientation = int(page.tags.valueof("Orientation", 1))
         options = _options(file, page)
         noted = file.series[0].shape if file.is_shaped and len(file.series) == 1 else ()
@@ -92,7 +101,7 @@ def read(path: Path, request: Request) -> Source:
         data = np.moveaxis(data, -3, -1) if planar else data
         data = data if colours is None else _look_up(data, colours, white, extra)
         data = to_full_range(data, white) if stretch else data
-        return (_negative(data, extra) if inverted else data).reshape(shape)
+        return (_negative(data, samples - 1) if inverted else data).reshape(shape)
 
     alpha = extra == 1 and page.extrasamples[0] in _ALPHAS
     cmyk = page.photometric == PHOTOMETRIC.SEPARATED
@@ -189,6 +198,10 @@ def _stack_shape(path: Path, file: tifffile.TiffFile) -> tuple[int, ...]:
     """The axes that count pages."""
     first, size = file.pages.first, file.filehandle.size
     for page in file.pages:
+        # tifffile would take lost strips for zeros, and only log it.
+        count = len(page.dataoffsets)
+        if count != len(page.databytecounts) or count < math.prod(page.keyframe.chunked):
+            raise damaged(path, "some strips or tiles of a page are lost")
         spans = zip(page.dataoffsets, page.databytecounts, strict=True)
         if any(offset + length > size for offset, length in spans):
             raise damaged(path, "a page ends early")
@@ -253,13 +266,28 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         options |= {"description": ENTRY_MASK_NOTE}
     if isinstance(source.details, Details) and _has_samples(source):
         options["planarconfig"] = "separate" if details.planar else "contig"
+    options["iccprofile"] = source.metadata.icc
+    tags = [tag for tag in details.tags if source.format or tag[0] != tiff_tags.NODATA]
+    if xmp := source.metadata.xmp:
+        tags.append((tiff_tags.XMP, "B", len(xmp), xmp, True))
+    text, directories = tiff_tags.from_exif(source.path, source.metadata.exif)
+    if (description := text.pop(tiff_tags.DESCRIPTION, None)) and options["metadata"] is None:
+        options.setdefault("description", description)
+    tags += [(code, "s", 0, value, True) for code, value in text.items()]
+
+    extra = layout.shape[-1] - 1 if _has_samples(source) else 0
+
+    def as_stored(data: Array) -> Array:
+        data = _negative(data, extra) if details.inverted else data
+        return np.moveaxis(data, -1, -3) if details.planar else data
+
+    if source.format == "TIFF":  # tags that contradict each other show now, not after the solve
+        axes = layout.page_axes + 2
+        corner = np.zeros([*np.minimum(layout.shape[:axes], 2), *layout.shape[axes:]], layout.dtype)
+        tifffile.imwrite(io.BytesIO(), as_stored(corner), extratags=tags, **options)
 
     def write(target: Path, chunks: Iterable[Array]) -> None:
-        data = gather(chunks, layout)
-        data = _negative(data, len(options["extrasamples"] or ())) if details.inverted else data
-        data = np.moveaxis(data, -1, -3) if details.planar else data
-        tags = [t for t in details.tags if source.format or t[0] != tiff_tags.NODATA]
-        tiff_tags.write(target, data, options, source.metadata, tags)
+        tiff_tags.write(target, as_stored(gather(chunks, layout)), options, tags, directories)
         if details.beside:
             tiff_tags.append_page(target, *details.beside())
 

@@ -3,7 +3,8 @@
 import errno
 import os
 import struct
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +14,45 @@ from tcinpaint.layout import Array
 from tcinpaint.media.faults import damaged
 from tcinpaint.media.pictures import exif
 from tcinpaint.media.source import ENTRY_MASK_NOTE, Metadata
+from tcinpaint.warning import warn
 
 GEO = (33550, 33922, 34264, 34735, 34736, 34737)
 NODATA = 42113  # GDAL's
-_XMP, _ICC, _EXIF, _GPS, _INTEROP = 700, 34675, 34665, 34853, 40965
-_TEXT = (270, 271, 272, 305, 306, 315, 33432)  # shared with EXIF: camera, date, author, ...
+XMP, _ICC, _EXIF, _GPS, _INTEROP = 700, 34675, 34665, 34853, 40965
+DESCRIPTION = 270
+_TEXT = (DESCRIPTION, 271, 272, 305, 306, 315, 33432)  # shared with EXIF: camera, date, author, ...
 # Document and page names, position, white point and primaries, IPTC, GDAL's and ImageJ's notes.
 _CARRIED = (269, 285, 286, 287, 316, 318, 319, 33723, 42112, NODATA, 50838, 50839, 50844, *GEO)
 _PER_INCH = {2: 1.0, 3: 2.54}
 
+Directory = dict[int, Any]  # values by their tag
 
-def read(file: tifffile.TiffFile) -> tuple[Metadata, list[Any]]:
+
+def read(path: Path, file: tifffile.TiffFile) -> tuple[Metadata, list[Any]]:
     """What any format can carry, and the tags to copy into another TIFF."""
     page = file.pages.first
+    file.filehandle.seek(page.offset)
+    (count,) = struct.unpack(file.tiff.tagnoformat, file.filehandle.read(file.tiff.tagnosize))
+    if lost := count - len(page.tags):  # tifffile only logs this
+        warn(f"{path}: {lost} of its tags can't be read. Check that the result looks right.")
     scale = _PER_INCH.get(page.resolutionunit) if "XResolution" in page.tags else None
     across, down = page.resolution
     metadata = Metadata(
-        icc=page.tags.valueof(_ICC),
-        exif=_read_exif(file),
-        xmp=exif.upright_xmp(page.tags.valueof(_XMP), 1),
+        icc=_block(path, page, _ICC),
+        exif=_read_exif(path, file),
+        xmp=exif.upright_xmp(_block(path, page, XMP), 1),
         dpi=(across * scale, down * scale) if scale and across > 0 and down > 0 else None,
         entry_mask=page.description == ENTRY_MASK_NOTE,
     )
     return metadata, [_copy(file, tag) for tag in page.tags if tag.code in _CARRIED]
+
+
+def _block(path: Path, page: Any, code: int) -> bytes | None:
+    value = page.tags.valueof(code)
+    if value is None or isinstance(value, bytes | str):
+        return value.encode() if isinstance(value, str) else value
+    warn(f"{path}: its tag {page.tags[code].name} is damaged, and is left out.")
+    return None
 
 
 def _copy(file: tifffile.TiffFile, tag: tifffile.TiffTag) -> tuple[Any, ...]:
@@ -49,51 +66,79 @@ def _copy(file: tifffile.TiffFile, tag: tifffile.TiffTag) -> tuple[Any, ...]:
     return tag.code, tag.dtype, tag.count, values, True
 
 
-def _read_exif(file: tifffile.TiffFile) -> bytes | None:
+def _read_exif(path: Path, file: tifffile.TiffFile) -> bytes | None:
     page = file.pages.first
     if not any(code in page.tags for code in (_EXIF, _GPS, 271, 272, 306, 315, 33432)):
         return None
     from tcinpaint.media.pictures.pillow import Image
 
     stored, kept = Image.Exif(), Image.Exif()
-    with Path(file.filehandle.path).open("rb") as stream:
+    with path.open("rb") as stream, _unless_damaged(path):
         stored.bigtiff, stored.endian = file.is_bigtiff, file.byteorder
         stored.load_from_fp(stream, page.offset)
-        kept.update({code: stored[code] for code in _TEXT[1:] if code in stored})
-        kept.update(_directories(stored))
+        kept.update(_sound(path, {code: stored[code] for code in _TEXT[1:] if code in stored}))
+        kept.update(_directories(path, stored))
     return kept.tobytes().removeprefix(exif.PREFIX)
 
 
-def _directories(block: Any) -> dict[int, dict[int, Any]]:
+@contextmanager
+def _unless_damaged(path: Path) -> Iterator[None]:
+    """Pillow raises every type of exception on an odd entry, which is no reason to lose a job."""
+    try:
+        yield
+    except Exception:
+        warn(f"{path}: some of its EXIF data is damaged, and is left out.")
+
+
+def _sound(path: Path, entries: Directory, group: int | None = None) -> Directory:
+    """The entries that can be written again."""
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    kept = {}
+    for code, value in entries.items():
+        with _unless_damaged(path):
+            trial = ImageFileDirectory_v2(group=group)
+            trial[code] = value
+            trial.tobytes()
+            kept[code] = value
+    return kept
+
+
+def _directories(path: Path, block: Any) -> dict[int, Directory]:
     found = {code: block.get_ifd(code) for code in (_EXIF, _GPS) if code in block}
     return {
-        code: {tag: value for tag, value in entries.items() if tag != _INTEROP}
+        code: _sound(path, {tag: value for tag, value in entries.items() if tag != _INTEROP}, code)
         for code, entries in found.items()
         if entries
     }
 
 
-def write(
-    target: Path, data: Array, options: dict[str, Any], metadata: Metadata, carried: list[Any]
-) -> None:
-    tags, directories, options = list(carried), {}, dict(options)
-    if metadata.xmp:
-        tags.append((_XMP, "B", len(metadata.xmp), metadata.xmp, True))
-    if metadata.exif:
+def from_exif(path: Path, data: bytes | None) -> tuple[dict[int, bytes], dict[int, Directory]]:
+    """The EXIF block of the file `path`, as a TIFF holds it: tags of text, and directories."""
+    text, directories = {}, {}
+    if data:
         from tcinpaint.media.pictures.pillow import Image
 
-        block = Image.Exif()
-        block.load(metadata.exif)
-        text = {code: block[code] for code in _TEXT if isinstance(block.get(code), str)}
-        encoded = {code: value.encode("latin-1", "replace") for code, value in text.items()}
-        if 270 in encoded and options["metadata"] is None:
-            options.setdefault("description", encoded[270])
-        tags += [(code, "s", 0, value, True) for code, value in encoded.items() if code != 270]
-        directories = _directories(block)
+        with _unless_damaged(path):
+            block = Image.Exif()
+            block.load(data)
+            found = {code: block[code] for code in _TEXT if isinstance(block.get(code), str)}
+            text = {code: value.encode("latin-1", "replace") for code, value in found.items()}
+            directories = _directories(path, block)
+    return text, directories
+
+
+def write(
+    target: Path,
+    data: Array,
+    options: dict[str, Any],
+    tags: list[Any],
+    directories: dict[int, Directory],
+) -> None:
     # tifffile refuses to write pointers to directories, so each stands in under the code before.
-    tags += [(code - 1, "Q" if options["bigtiff"] else "I", 1, 0, True) for code in directories]
+    pointers = [(code - 1, "Q" if options["bigtiff"] else "I", 1, 0, True) for code in directories]
     with target.open("wb") as stream:
-        tifffile.imwrite(stream, data, iccprofile=metadata.icc, extratags=tags, **options)
+        tifffile.imwrite(stream, data, extratags=tags + pointers, **options)
     with tifffile.TiffFile(target) as file:  # NumPy's tofile can lose its last write unnoticed
         last = file.pages[-1]
         if last.dataoffsets[-1] + last.databytecounts[-1] > file.filehandle.size:
@@ -102,7 +147,7 @@ def write(
         _append_directories(target, directories)
 
 
-def _append_directories(target: Path, directories: dict[int, dict[int, Any]]) -> None:
+def _append_directories(target: Path, directories: dict[int, Directory]) -> None:
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     with tifffile.TiffFile(target) as file:

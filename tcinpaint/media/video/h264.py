@@ -4,11 +4,15 @@ A stream is a run of units. In MP4 and Matroska each has its length before it, a
 sets are in a header called avcC. In broadcasts and from the encoder each follows a start code.
 """
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 _IDR, _SPS, _PPS = 5, 7, 8
 _START = b"\0\0\0\1"
+_FRAMED = rb"\0\0+\x01|\Z"  # a header of start codes, or none
 _IDS = 32  # of sequence parameter sets
+_MOST = {_SPS: 31, _PPS: 255}  # that avcC can count, and so the masks of its counts
 
 
 def _kind(unit: bytes) -> int:
@@ -35,17 +39,21 @@ class Extradata:
         self.length_bytes = (data[4] & 3) + 1 if len(data) > 6 and data[0] == 1 else 0
         self.sets: list[bytes] = [] if self.length_bytes else list(split(data))
         place = 5
-        for mask in (31, 255) if self.length_bytes else ():
+        for mask in _MOST.values() if self.length_bytes else ():
             count, place = int.from_bytes(data[place : place + 1]) & mask, place + 1
             for _ in range(count):
                 end = place + 2 + int.from_bytes(data[place : place + 2])
                 self.sets += filter(None, [data[place + 2 : end]])
                 place = end
         self._tail = data[place:]
+        self._is_sound = place <= len(data) if self.length_bytes else re.match(_FRAMED, data)
         self.sets = [unit for unit in self.sets if _kind(unit) in (_SPS, _PPS)]
 
     def spare_id(self) -> int | None:
-        """A number that none of its parameter sets has."""
+        """A number that none of its parameter sets has, if it is sound and has room for more."""
+        counts = Counter(map(_kind, self.sets))
+        if not self._is_sound or any(counts[kind] >= most for kind, most in _MOST.items()):
+            return None
         used = {_first_number(unit[4 if _kind(unit) == _SPS else 1 :]) for unit in self.sets}
         return max(set(range(_IDS)) - used, default=None)
 
