@@ -61,8 +61,8 @@ def read(path: Path, request: Request) -> Source:
         page, stack = file.pages.first, _stack_shape(path, file)
         if page.dtype is None or not all(page.shape):
             raise damaged(path, "its type of samples is unknown")
-        if len(page.extrasamples) > page.samplesperpixel:
-            raise damaged(path, "it names more channels than it has")
+        if len(page.extrasamples) >= page.samplesperpixel:  # it names channels that it lacks
+            page.extrasamples = ()
         if page.is_tiled:  # a tile may be larger than the picture
             check_memory(path, math.prod(page.chunks) * page.dtype.itemsize, request.memory_limit)
         if "PhotometricInterpretation" not in page.tags and page.dtype != bool:
@@ -199,8 +199,11 @@ def _stack_shape(path: Path, file: tifffile.TiffFile) -> tuple[int, ...]:
     first, size = file.pages.first, file.filehandle.size
     for page in file.pages:
         # tifffile would take lost strips for zeros, and only log it.
-        count = len(page.dataoffsets)
-        if count != len(page.databytecounts) or count < math.prod(page.keyframe.chunked):
+        count, form = len(page.dataoffsets), page.keyframe
+        is_one_run = form.is_contiguous and sum(page.databytecounts) >= form.nbytes
+        if count != len(page.databytecounts) or (
+            count < math.prod(form.chunked) and not is_one_run
+        ):
             raise damaged(path, "some strips or tiles of a page are lost")
         spans = zip(page.dataoffsets, page.databytecounts, strict=True)
         if any(offset + length > size for offset, length in spans):
