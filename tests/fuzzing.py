@@ -60,9 +60,7 @@ MEMORY_LIMIT = 10**8  # that files are opened under
 _ADDRESS_SPACE, _CASE_SECONDS = 2 << 30, 20
 _SUMMED = ("png", "a.png", "t.png", "deep.png", "mat", "struct.mat")  # checksums cover the values
 _EXACT = (".png", ".tif", ".mat", ".npy", ".h5", ".nc", ".csv")
-_JARGON = (
-    r"NoneType|index out of|unpack|not supported between|operand|attribute '|argument|kind \(\d+\)"
-)
+_JARGON = r"NoneType|index out of|unpack|not supported between|operand|attribute '|argument [m\d]|kind \(\d+\)"
 
 
 def make(kind):

@@ -49,6 +49,13 @@ def test_a_matrix_without_its_checksum_is_read_with_a_warning():
     assert "checksum" in "".join(said)
 
 
+def test_compressed_chunks_are_not_taken_for_plain_ones():
+    data = bytearray((path := make("h5")).read_bytes())
+    data[data.index(b"deflate") - 24] = 0  # the type of the message that lists the filters
+    path.write_bytes(data)
+    refused(path, "wrong size")
+
+
 def test_a_vax_matrix_is_not_taken_for_ieee():
     path = make("4.mat")
     replace(path, struct.pack("<3I", 10, 20, 22), struct.pack("<3I", 2010, 20, 22))

@@ -3,6 +3,7 @@
 The functions that take an open `h5py.File` run in the child process of `isolation`.
 """
 
+import math
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
@@ -18,6 +19,7 @@ from tcinpaint.media.arrays import container
 from tcinpaint.media.arrays.isolation import File, Sliced
 from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
+from tcinpaint.media.faults import damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
@@ -41,9 +43,14 @@ def members(file: h5py.File) -> Iterator[tuple[str, Any]]:
     return walk(file, "", [file["/"]])
 
 
-def require_inside(path: Path, name: str, dataset: h5py.Dataset) -> None:
+def require_readable(path: Path, name: str, dataset: h5py.Dataset) -> None:
     if dataset.external or dataset.is_virtual:
         raise TcinpaintError(f"{path}: {name} is stored in other files. Save it anew.")
+    if dataset.chunks and not dataset.id.get_create_plist().get_nfilters():
+        # If the note of their compression is lost, the library pads short chunks with stale memory.
+        size = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
+        if not dataset.dtype.hasobject and dataset.id.get_storage_size() % size:
+            raise damaged(path, f"the chunks of {name} have the wrong size")
 
 
 def read(path: Path, request: Request) -> Source:
@@ -56,7 +63,7 @@ def _find(file: h5py.File, path: Path, request: Request) -> container.Stored:
     items = {name: item for name, item in members(file) if not isinstance(item, h5py.Group)}
     name = choose(path, [_variable(*pair) for pair in items.items()], request).name
     dataset = items[name]
-    require_inside(path, name, dataset)
+    require_readable(path, name, dataset)
     packing = Packing.of(
         dataset.dtype, {k: dataset.attrs[k] for k in _PACKING if k in dataset.attrs}
     )
@@ -77,7 +84,7 @@ def coordinates(file: h5py.File, path: Path, name: str) -> list[container.Axis]:
     """Those of each axis of a variable that has them."""
     axes = []
     for scale in (axis[0] for axis in file[name].dims if len(axis)):
-        require_inside(path, scale.name, scale)
+        require_readable(path, scale.name, scale)
         if b"not a netCDF variable" not in np.bytes_(scale.attrs.get("NAME", "")):
             attributes = {key: scale.attrs[key] for key in scale.attrs if key.islower()}
             axes.append((scale.name.rpartition("/")[2], scale[:], attributes))

@@ -67,7 +67,7 @@ def _find(file: h5py.File, path: Path, request: Request) -> tuple[Variable, _Sto
     variables = with_fields([_variable(*pair) for pair in items.items()], request)
     variable = choose(path, variables, request)
     dataset = items[variable.name]
-    hdf5.require_inside(path, variable.name, dataset)
+    hdf5.require_readable(path, variable.name, dataset)
     return variable, _Storage(dataset.shape, dataset.dtype, dataset.chunks), len(variables) > 1
 
 
@@ -117,11 +117,12 @@ def creator(name: str, layout: Layout) -> Callable[[Path, Iterable[Array]], None
 def rewriter(source: Source) -> Callable[[Path, Iterable[Array]], None]:
     """Cells and objects refer to each other by address, so the file is copied, then changed. The
     variable is made anew, since HDF5 can crash on writing into one whose header is damaged."""
+    manner = File(hdf5.opener, source.path).call(_manner, source.variable)
 
     def write(target: Path, chunks: Iterable[Array]) -> None:
         shutil.copyfile(source.path, target)
         file = File(_stream_opener, target, "r+", source.path)
-        storage = file.call(_create_again, source.variable, source.layout)
+        storage = file.call(_create_again, source.variable, source.layout, *manner)
         _put(Sliced(file, source.variable), storage, chunks, source.layout)
 
     return write
@@ -134,8 +135,14 @@ def _stream_opener(path: Path, mode: str) -> Iterator[h5py.File]:
         yield file
 
 
-def _create_again(file: h5py.File, name: str, layout: Layout) -> _Storage:
-    compressed, is_global = bool(file[name].compression), "MATLAB_global" in file[name].attrs
+def _manner(file: h5py.File, name: str) -> tuple[bool, bool]:
+    """Whether a variable is compressed, and whether it is global."""
+    return bool(file[name].compression), "MATLAB_global" in file[name].attrs
+
+
+def _create_again(
+    file: h5py.File, name: str, layout: Layout, compressed: bool, is_global: bool
+) -> _Storage:
     del file[name]
     storage = _create(file, name, layout, compressed=compressed)
     if is_global:
