@@ -60,7 +60,7 @@ MEMORY_LIMIT = 10**8  # that files are opened under
 _ADDRESS_SPACE, _CASE_SECONDS = 2 << 30, 20
 _SUMMED = ("png", "a.png", "t.png", "deep.png", "mat", "struct.mat")  # checksums cover the values
 _EXACT = (".png", ".tif", ".mat", ".npy", ".h5", ".nc", ".csv")
-_JARGON = r"NoneType|index out of|unpack|not supported between|operand|attribute '|argument [m\d]|kind \(\d+\)"
+_JARGON = r"NoneType|index out of|unpack|supported between|operand|argument [m\d]|kind \(\d+\)"
 
 
 def make(kind):
@@ -279,7 +279,8 @@ def try_case(kind, sound, whole, number):
         assert said or _same(values, whole), "a checksum was passed over"
     if (other := _second_opinion(kind, data, source)) is not None:
         assert said or _same(values.squeeze(), other.squeeze()), "another reader disagrees"
-    return _check_written(kind, source, values)
+    with gathered(quiet=True):
+        return _check_written(kind, source, values)
 
 
 def _check_written(kind, source, values):
@@ -293,8 +294,7 @@ def _check_written(kind, source, values):
             assert "can't write it" not in str(error), error
             return "not written"
         if output.suffix in _EXACT and output.suffix == source.path.suffix:
-            with gathered(quiet=True):
-                assert _same(read(output), values), "it changes when it is written"
+            assert _same(read(output), values), "it changes when it is written"
     return "read"
 
 

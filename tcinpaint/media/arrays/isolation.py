@@ -23,7 +23,8 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.media.faults import cause, damaged, undecodable
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 # The processor time after which a call counts as an endless loop. A slow disk uses none of it.
 SECONDS, _SECONDS_A_BYTE, _MOST_SECONDS = 10.0, 1e-6, 600.0

@@ -64,7 +64,8 @@ class _Reader:
         kind, size = struct.unpack(order + "II", file.read(8))
         self._end, self._inline = file.tell() + size, b""
         self._inflater = zlib.decompressobj() if kind == _COMPRESSED else None
-        kind, self._size = self.tag() if self._inflater else (kind, size)
+        kind, size = self.tag() if self._inflater else (kind, size)
+        self._size: int = size
         if kind != _MATRIX:
             raise ValueError("a variable has an unknown type")
 

@@ -199,7 +199,7 @@ def _stack_shape(path: Path, file: tifffile.TiffFile) -> tuple[int, ...]:
     first, size = file.pages.first, file.filehandle.size
     for page in file.pages:
         # tifffile would take lost strips for zeros, and only log it.
-        count, form = len(page.dataoffsets), page.keyframe
+        count, form = len(page.dataoffsets), page.keyframe or first
         is_one_run = form.is_contiguous and sum(page.databytecounts) >= form.nbytes
         if count != len(page.databytecounts) or (
             count < math.prod(form.chunked) and not is_one_run
