@@ -1,6 +1,7 @@
 """Turning whatever goes wrong with a file into one short message."""
 
 import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,8 @@ DEFLATE_RATIO = 1032  # the most that zlib can compress
 PROGRAM_BYTES = 200 << 20  # Python, its libraries, compiled kernels and the scorer's blocks
 _READER_BYTES = 64 << 20  # as much of that as is loaded to read a file
 _TRIFLE = 8 << 20  # which that has room for
+# What Python raises when a parser meets a value of the wrong type or range. Its words help no user.
+_NONSENSE = (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError, struct.error)
 
 
 @contextmanager
@@ -29,7 +32,8 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise TcinpaintError(f"{path}: no permission to read it.") from error
     except Exception as error:
-        raise undecodable(path, cause(error)) from error
+        why = "its structure makes no sense" if isinstance(error, _NONSENSE) else cause(error)
+        raise undecodable(path, why) from error
 
 
 def cause(error: BaseException) -> str:
