@@ -4,6 +4,7 @@ import struct
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -54,6 +55,13 @@ def test_compressed_chunks_are_not_taken_for_plain_ones():
     data[data.index(b"deflate") - 24] = 0  # the type of the message that lists the filters
     path.write_bytes(data)
     refused(path, "wrong size")
+
+
+def test_nor_is_one_chunk_that_says_it_skipped_its_compression():
+    with h5py.File("in.h5", "w") as file:
+        dataset = file.create_dataset("x", (8, 8), "f8", chunks=(8, 8), compression="gzip")
+        dataset.id.write_direct_chunk((0, 0), zlib.compress(bytes(512)), filter_mask=1)
+    refused("in.h5", "wrong size")
 
 
 def test_a_vax_matrix_is_not_taken_for_ieee():

@@ -23,6 +23,7 @@ from tcinpaint.media.faults import damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_NEVER_SHRINK = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32)
 
 
 def opener(path: Path, mode: str) -> h5py.File:
@@ -46,11 +47,23 @@ def members(file: h5py.File) -> Iterator[tuple[str, Any]]:
 def require_readable(path: Path, name: str, dataset: h5py.Dataset) -> None:
     if dataset.external or dataset.is_virtual:
         raise TcinpaintError(f"{path}: {name} is stored in other files. Save it anew.")
-    if dataset.chunks and not dataset.id.get_create_plist().get_nfilters():
-        # If the note of their compression is lost, the library pads short chunks with stale memory.
-        size = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
-        if not dataset.dtype.hasobject and dataset.id.get_storage_size() % size:
-            raise damaged(path, f"the chunks of {name} have the wrong size")
+    if dataset.chunks and not dataset.dtype.hasobject and _has_short_chunks(dataset):
+        raise damaged(path, f"the chunks of {name} have the wrong size")
+
+
+def _has_short_chunks(dataset: h5py.Dataset) -> bool:
+    """If the note of a chunk's compression is lost, the library pads it with stale memory."""
+    if not hasattr(dataset.id, "chunk_iter"):  # before HDF5 1.12.3
+        return False
+    filters = dataset.id.get_create_plist()
+    codes = (filters.get_filter(k)[0] for k in range(filters.get_nfilters()))
+    shrinking = sum(1 << k for k, code in enumerate(codes) if code not in _NEVER_SHRINK)
+    size = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
+
+    def is_short(chunk: Any) -> bool | None:  # None goes on; the mask's bits are skipped filters
+        return (chunk.size < size and not shrinking & ~chunk.filter_mask) or None
+
+    return bool(dataset.id.chunk_iter(is_short))
 
 
 def read(path: Path, request: Request) -> Source:
