@@ -14,7 +14,7 @@ KERNEL = "from tcinpaint.compiled import kernel\n{}\n@kernel\ndef {}(x):\n    re
 def test_a_change_in_another_file_is_compiled_in_and_leaves_no_old_entry(tmp_path):
     package = tmp_path / "tcinpaint"
     package.mkdir()
-    for name in ("compiled.py", "errors.py", "warning.py"):
+    for name in ("clock.py", "compiled.py", "errors.py", "warning.py"):
         shutil.copy(Path(tcinpaint.__file__).with_name(name), package)
     (package / "__init__.py").touch()
     (package / "constants.py").write_text("FACTOR = 2")

@@ -71,8 +71,8 @@ def check_memory(path: Path, needed: int, limit: int | None, later: int = 0) -> 
     if limit and needed > max(limit - _READER_BYTES, min(limit, _TRIFLE)):
         whole = format_size(PROGRAM_BYTES + max(needed, later))
         raise TcinpaintError(
-            f"{path}: it needs about {whole} of memory, over the "
-            f"limit of {in_units(limit)}. If the file is sound, raise --memory-limit."
+            f"{path}: it needs about {whole}, over the memory limit of "
+            f"{format_size(limit)}. If the file is sound, raise --memory-limit."
         )
 
 

@@ -19,7 +19,9 @@ def in_tiles(cube):
 
 
 @pytest.fixture
-def with_spikes(in_tiles):
+def with_spikes(in_tiles, monkeypatch):
+    # No limit is both large enough for the detector and small enough to cut this cube into tiles.
+    monkeypatch.setattr("tcinpaint.detect.outliers.need", lambda search, threads: 0)
     cube = load("cube.npy")
     cube[5::9, 3, 4] = 1e4
     save("cube.npy", cube)
