@@ -1,12 +1,14 @@
 """What the axes and numbers of an array mean: the words that every layer shares."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tcinpaint.meaning import Meaning
 
 Array = NDArray[Any]
 Mask = NDArray[np.bool_]  # true where missing
@@ -38,6 +40,7 @@ class Layout:
     field_order: FieldOrder | None = None  # of an interlaced clip
     letters: str = ""  # what the file or the user says that a volume's axes are, if anything
     series: bool = False  # it is stored with one axis, and travels as a column
+    meaning: Meaning = field(default_factory=Meaning, compare=False, repr=False)
 
     @property
     def stored_shape(self) -> tuple[int, ...]:

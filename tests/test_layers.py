@@ -10,7 +10,7 @@ import pytest
 import tcinpaint
 
 PACKAGE = Path(tcinpaint.__file__).parent
-SHARED = {"clock", "compiled", "errors", "layout", "warning"}
+SHARED = {"clock", "compiled", "errors", "layout", "meaning", "warning"}
 # Imports point down this list.
 LAYERS = [
     "cli",

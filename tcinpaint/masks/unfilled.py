@@ -26,6 +26,7 @@ class Reason(NamedTuple):
 REASONS = {
     "ignored": Reason("under --ignore"),
     "max_distance": Reason("beyond --max-distance"),
+    "max_gap": Reason("in gaps longer than --max-gap"),
     "outside": Reason("outside the file's own mask"),
     "no_data": Reason(
         "with the file's no-data value, which a mask spares", "Name that value with --key."

@@ -79,6 +79,9 @@ class Request:
     var: str | None = None
     memory_limit: int | None = None
     as_mask: bool = False
+    columns: tuple[str, ...] = ()  # of a table, those to fill; the others only help
+    group: str | None = None  # the column of a long table that names each row's station
+    add_rows: bool = False  # the times that a regular series lacks are added, as gaps
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,9 @@ class Encoding:
     # Given by a job that can hand back the source's own planes, changed only at whole missing
     # pixels. It says which frames have any.
     touched: Callable[[], Mask] | None = field(default=None, compare=False, repr=False)
+    # Given under --flag. It yields the gaps that the job is to fill, chunk by chunk; those that
+    # come out as numbers are flagged.
+    flagged: Callable[[], Iterator[Mask]] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.quality is not None and not 1 <= self.quality <= 100:
@@ -108,6 +114,9 @@ class Labels:
     headings: Sequence[str]  # one for each column of the data; no two are alike
     cell: Callable[[int, int], str]  # an entry's text and place
     passed_over: dict[str, dict[str, int]]  # gaps outside the data, by reason and by heading
+    # The file's name for what each column of the data holds, as --var and --values spell it. In a
+    # long table, the columns of all stations share one. Empty means the headings.
+    variables: Sequence[str] = ()
 
 
 @dataclass

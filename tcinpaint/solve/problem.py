@@ -55,6 +55,7 @@ class Problem:
     excerpt: Excerpt | None = None
     raw: bool = False  # the solver sees the data's own numbers, in double precision
     axes: str = ""  # a volume's letters, as far as they are known
+    times: Array | None = None  # (length of the axis t,), in any unit, if they are uneven
 
     def mapped(
         self, change: Callable[[Array], Array], of_masks: Callable[[Array], Array] | None = None
