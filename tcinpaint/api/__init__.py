@@ -44,6 +44,7 @@ Name: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Name | ArrayLike  # a file, or an array in its place
 Masks: TypeAlias = Data | Sequence[Data]
 Names: TypeAlias = Name | Sequence[Name]
+Variables: TypeAlias = str | Sequence[str]
 Number: TypeAlias = float | str
 Colour: TypeAlias = Number | Sequence[float]
 Ends: TypeAlias = str | Sequence[float | None]
@@ -91,7 +92,11 @@ def fill(
     compare: Name | None = None,
     uncertainty: Name | None = None,
     report: Names | None = None,
-    var: str | None = None,
+    var: Variables | None = None,
+    group: str | None = None,
+    values: Parameters = (),
+    add_rows: bool = False,
+    flag: bool = False,
     kind: Kind | None = None,
     axes: str | None = None,
     sequence: bool = False,
@@ -120,6 +125,8 @@ def fill(
         box: A missing rectangle, as (x, y, width, height) or as text; or a list of them.
         detect: The kinds of damage to find, such as "watermark" or ["dirt", "subtitles"].
         param: The method's parameters, as a dict or as "KEY=VALUE" texts.
+        var: The variable to fill, or a list of them; in a table, the columns.
+        values: "amount", "angle" or "class"; or a dict of those by variable or column.
         memory_limit: Bytes, or text such as "4G".
         quiet: Don't log warnings. They are in the record either way.
         verbose: Log each iteration too.
@@ -173,7 +180,8 @@ def fill(
             max_distance=max_distance,
         ),
         replace(chosen, parameters=parameters),
-        reading=_reading(var, kind, axes),
+        reading=_reading(var, kind, axes, group, values, add_rows),
+        flag=parse.flag("--flag", flag),
         scoring=_scoring(truth, peak, metric, holdout),
         encoding=_encoding(quality, lossless, codec),
         skip_existing=parse.flag("--skip-existing", skip_existing),
@@ -216,7 +224,8 @@ def make_mask(
     preview: Name | None = None,
     damaged: Name | None = None,
     fill_value: Number | None = None,
-    var: str | None = None,
+    var: Variables | None = None,
+    group: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
     sequence: bool = False,
@@ -274,7 +283,7 @@ def make_mask(
     )
     if spec.noisy and not files.damaged:
         raise UsageError("--noise and --outliers change no mask. Give --damaged FILE to see them.")
-    reading = _reading(var, kind, axes)
+    reading = _reading(var, kind, axes, group)
     with _reporting(progress, quiet, verbose) as callback:
         return run_mask(inputs, spec, files, reading, _memory(memory_limit), callback)
 
@@ -288,7 +297,8 @@ def score(
     peak: Number | None = None,
     metric: str | Iterable[str] = (),
     report: Names | None = None,
-    var: str | None = None,
+    var: Variables | None = None,
+    group: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
     memory_limit: Number | None = None,
@@ -312,7 +322,7 @@ def score(
             parse.required(parse.data, "result", result),
             _mask_spec(mask=mask, invert_mask=invert_mask),
             _scoring(truth, peak, metric),
-            _reading(var, kind, axes),
+            _reading(var, kind, axes, group),
             parse.paths("--report", report),
             _memory(memory_limit),
             callback,
@@ -322,7 +332,8 @@ def score(
 def read(
     input: Data | Iterable[Name],
     *,
-    var: str | None = None,
+    var: Variables | None = None,
+    group: str | None = None,
     kind: Kind | None = None,
     axes: str | None = None,
     memory_limit: Number | None = None,
@@ -337,7 +348,7 @@ def read(
     from tcinpaint.pipeline.commands.convert import read_whole
 
     return read_whole(
-        parse.inputs("input", input), _reading(var, kind, axes), _memory(memory_limit)
+        parse.inputs("input", input), _reading(var, kind, axes, group), _memory(memory_limit)
     )
 
 
@@ -460,11 +471,21 @@ def _limits(
     )
 
 
-def _reading(var: object, kind: object, axes: object) -> Reading:
+def _reading(
+    var: object,
+    kind: object,
+    axes: object,
+    group: object = None,
+    values: object = None,
+    add_rows: object = None,
+) -> Reading:
     return Reading(
-        var=parse.text("--var", var),
+        variables=parse.names("--var", var),
         kind=parse.choice(get_args(Kind))("--kind", kind),
         axes=parse.spelled(parse_axes, "")("--axes", axes) or "",
+        group=parse.text("--group", group),
+        add_rows=parse.flag("--add-rows", add_rows),
+        values=parse.values("--values", values),
     )
 
 

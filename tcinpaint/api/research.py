@@ -53,7 +53,9 @@ def bench(
     curves: Typed,
     compare: Typed,
     save: Typed,
-    var: Typed,
+    var: Sequence[str],
+    group: Typed,
+    values: Sequence[str],
     kind: Kind | None,
     axes: Typed,
     jobs: Typed,
@@ -84,7 +86,7 @@ def bench(
         Path(),
         replace(damage, invert=invert_mask),
         _limits(as_published, effort, max_iter, tol, time_limit),
-        reading=_reading(var, kind, axes),
+        reading=_reading(var, kind, axes, group, values),
         scoring=_scoring(truth, peak, metric),
     )
     files = BenchFiles(

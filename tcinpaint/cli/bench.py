@@ -108,6 +108,7 @@ from tcinpaint.methods import registry
 )
 @options.as_json
 @options.reading_options
+@options.values
 @options.resource_options
 @options.quiet
 @options.verbose

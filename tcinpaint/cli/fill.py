@@ -54,9 +54,18 @@ from tcinpaint.cli.options import PATH
     metavar="FILE",
     help="Also write each filled entry's standard error; in a batch, into this folder.",
 )
+@options.in_output(
+    "--flag",
+    is_flag=True,
+    help="Add a column or variable NAME_filled, which is 1 where NAME was filled and else 0.",
+)
+@options.in_output(
+    "--add-rows", is_flag=True, help="Add the times that a regular table or grid lacks, filled."
+)
 @options.report
 @options.as_json
 @options.reading_options
+@options.values
 @options.encoding_options
 @options.sequence
 @options.in_input(

@@ -258,8 +258,14 @@ reading_options = together(
     in_input(
         "--var",
         metavar="NAME",
+        multiple=True,
         help="The array in a file that holds several: a variable, an HDF5 or Zarr path, a FITS "
-        "extension or struct.field.",
+        "extension or struct.field. In a table, a column to fill. Repeat it to fill several.",
+    ),
+    in_input(
+        "--group",
+        metavar="COLUMN",
+        help="In a table with a row for each station and time, the column of the stations.",
     ),
     in_input(
         "--axes",
@@ -272,6 +278,13 @@ reading_options = together(
         **choice("photo", "video", "volume"),
         help="How to read an array's axes, where its shape doesn't tell.",
     ),
+)
+values = in_input(
+    "--values",
+    metavar="[NAME=]KIND",
+    multiple=True,
+    help="What the numbers are: amount, angle (degrees) or class (codes). Default: what the file "
+    "says, or else amount. Repeatable.",
 )
 sequence = in_input(
     "--sequence", is_flag=True, help="Take the inputs, in natural order, as the frames of one clip."

@@ -25,18 +25,22 @@ def open_media(
     kind: Kind | None = None,
     memory_limit: int | None = None,
     as_mask: bool = False,
+    columns: tuple[str, ...] = (),
+    group: str | None = None,
+    add_rows: bool = False,
 ) -> Source:
     """Open a file by its content, or a folder of frames as a clip, reading little but headers."""
     if isinstance(path, InMemory):
         return _checked(from_array(path.array, path=Path(path.name)), kind, memory_limit)
+    request = Request(var, memory_limit, as_mask, columns, group, add_rows)
     with reading(path):
         if is_folder(path):
             paths = list_media(path)
             if not paths:
                 raise TcinpaintError(f"{path}: the folder holds no pictures.")
-            return _sequence(paths, Request(var, memory_limit, as_mask), kind)
+            return _sequence(paths, request, kind)
         format = input_format(path)
-        source = format.module.read(path, Request(var, memory_limit, as_mask))
+        source = format.module.read(path, request)
     source.format, source.is_drawn = format.name, format.family != "array"
     source.held_bytes += held_bytes(source)
     return _checked(source, kind, memory_limit)

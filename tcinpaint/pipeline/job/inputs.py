@@ -16,6 +16,7 @@ from tcinpaint.layout import Kind, compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
 from tcinpaint.masks.unfilled import Unfilled
+from tcinpaint.pipeline.job.values import Declared, with_values
 from tcinpaint.pipeline.request.naming import expand, files_among
 from tcinpaint.tiling.chunk import Chunk, as_chunks
 from tcinpaint.tiling.limits import Limits
@@ -27,9 +28,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading:
-    var: str | None = None
+    variables: tuple[str, ...] = ()  # arrays of a file, or the columns of a table to fill
     kind: Kind | None = None
     axes: str = ""
+    group: str | None = None
+    add_rows: bool = False
+    values: tuple[Declared, ...] = ()
+
+    @property
+    def var(self) -> str | None:
+        """Where only one array can be taken, it is the last."""
+        return self.variables[-1] if self.variables else None
 
 
 def open_input(
@@ -39,8 +48,20 @@ def open_input(
     if frames:
         source = media.open_sequence(frames, var=reading.var, kind=reading.kind, memory_limit=limit)
     else:
-        source = media.open_media(given, var=reading.var, kind=reading.kind, memory_limit=limit)
-    return media.name_axes(source, reading.axes) if reading.axes else source
+        source = media.open_media(
+            given,
+            var=reading.var,
+            kind=reading.kind,
+            memory_limit=limit,
+            columns=reading.variables,
+            group=reading.group,
+            add_rows=reading.add_rows,
+        )
+    if reading.axes:
+        source = media.name_axes(source, reading.axes)
+    if reading.values:
+        source.layout = with_values(source, reading.values, reading.var)
+    return source
 
 
 def open_one(

@@ -129,11 +129,16 @@ def _prepare_output(
     job: Job, path: Path, mask: masks.MaskPlan, solver: Solver, evaluation: Evaluation
 ) -> media.Output:
     planar = mask.source.load_planar and mask.suits_planes and not solver.denoises
-    encoding = replace(job.encoding, touched=mask.touched if planar else None)
+    encoding = replace(
+        job.encoding,
+        touched=mask.touched if planar else None,
+        flagged=mask.gaps if job.flag else None,
+    )
     output = media.prepare_output(path, mask.source, encoding)
     if evaluation.truth:
         output.align(evaluation.truth.source)
-    if job.in_batch and not solver.denoises and _passes_through(mask, path):
+    changes = solver.denoises or job.flag or job.reading.add_rows
+    if job.in_batch and not changes and _passes_through(mask, path):
         copying = replace(output.writer, write=lambda to, _: _copy(mask.source.path, to))
         return replace(output, writer=copying)
     return output

@@ -38,6 +38,7 @@ class Job:
     reading: Reading = field(default_factory=Reading)
     scoring: Scoring = field(default_factory=Scoring)
     encoding: Encoding = field(default_factory=Encoding)
+    flag: bool = False  # the output also says which entries were filled
     save_mask: Path | None = None
     compare: Path | None = None
     uncertainty: Path | None = None

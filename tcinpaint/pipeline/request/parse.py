@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from tcinpaint.layout import Bounds
 from tcinpaint.masks.files import Listed
 from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
 from tcinpaint.masks.spec import Inside, Key
+from tcinpaint.meaning import Values
 from tcinpaint.media import InMemory, Input
 from tcinpaint.methods import registry
 from tcinpaint.solve.parameters import Spec
@@ -232,6 +233,19 @@ def parameters(option: str, value: Any) -> tuple[str, ...]:
     if not isinstance(value, Mapping):
         return repeated(text)(option, value)
     return tuple(f"{key}={text(option, item)}" for key, item in value.items() if item is not None)
+
+
+def names(option: str, value: Any) -> tuple[str, ...]:
+    """One or several, each at the last place where it stands. A name may hold commas."""
+    given = [str(each) for each in value] if _is_sequence(value) else [text(option, value)]
+    return tuple(each for each in dict.fromkeys(given[::-1]) if each is not None)[::-1]
+
+
+def values(option: str, value: Any) -> tuple[tuple[str | None, Values], ...]:
+    """`[NAME=]KIND` texts, or a dict of kinds by name."""
+    parts = (each.rpartition("=") for each in parameters(option, value))
+    kinds = choice(get_args(Values))
+    return tuple((name or None, required(kinds, option, kind)) for name, _, kind in parts)
 
 
 @_optional

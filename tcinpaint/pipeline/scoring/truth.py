@@ -72,10 +72,11 @@ def find_peak(given: float | None, source: media.Source, truth: Truth | None) ->
 
 def open_truth(path: media.Input, source: media.Source, reading: Reading, limit: int) -> Truth:
     """Open a clean file, and check that it can be compared with `source`."""
+    alike = Reading(reading.variables, group=reading.group, add_rows=reading.add_rows)
     try:
-        truth = open_input(path, Reading(reading.var), limit)
+        truth = open_input(path, alike, limit)
     except TcinpaintError:
-        if reading.var is None:
+        if alike == Reading():
             raise
         truth = open_input(path, Reading(), limit)  # its one variable may have another name
     ours, theirs = source.layout, truth.layout
