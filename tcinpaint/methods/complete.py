@@ -13,6 +13,7 @@ from tcinpaint.algebra.forms import Form
 from tcinpaint.clock import Deadline
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Kind, Mask, compact, guess_kind
+from tcinpaint.meaning import Meaning
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
 from tcinpaint.methods.preparation import Preparation
@@ -104,11 +105,12 @@ def run(
     progress: Callable[[Progress], None] | None,
     excerpt: Excerpt | None = None,
     ignore: ArrayLike | None = None,
+    meaning: Meaning | None = None,
 ) -> Result:
     """What `complete` does, for a whole array or for a tile of one."""
     started = time.perf_counter()
     name = registry.canonical(call.name)
-    array = _numbers(data)
+    array, meaning = _numbers(data), meaning or Meaning()
     if call.axes and len(call.axes) != array.ndim:
         raise UsageError(
             f"axes needs a letter for each of the {array.ndim} axes, not {call.axes!r}."
@@ -153,6 +155,7 @@ def run(
             unwanted=ignored if kind == "volume" else None,
             excerpt=excerpt,
             axes=call.axes if kind == "volume" else "",
+            times=meaning.uneven_times(array.shape, call.axes) if kind == "volume" else None,
         )
         prepared = Preparation(solved, solver, call.chosen or name == "auto", call.bounds)
         result = prepared(problem)
@@ -218,7 +221,7 @@ def _lifted(problem: Problem, form: Form) -> Problem:
     if form.padded != form.original and problem.unwanted is None:
         problem = replace(problem, unwanted=np.zeros(problem.shape, bool))
     lifted = problem.mapped(lambda data: form.lift(data, 0), lambda mask: form.lift(mask, True))
-    return replace(lifted, kind="volume", axes="")
+    return replace(lifted, kind="volume", axes="", times=None)
 
 
 def _numbers(data: ArrayLike) -> Array:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from tcinpaint.layout import Array, Kind, Mask
+from tcinpaint.meaning import Meaning
 from tcinpaint.methods import complete
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.problem import Excerpt
@@ -23,6 +24,7 @@ class Task:
     method: Method
     excerpt: Excerpt | None = None
     ignored: Mask | None = None
+    meaning: Meaning = field(default_factory=Meaning)  # cut to the tile
 
     @property
     def knows_nothing(self) -> bool:
@@ -41,6 +43,7 @@ def solve(task: Task, threads: int = 1, listener: Listener | None = None) -> Res
         listener,
         task.excerpt,
         task.ignored,
+        task.meaning,
     )
 
 

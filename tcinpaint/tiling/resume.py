@@ -11,7 +11,7 @@ import json
 import os
 import shutil
 import zipfile
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ from tcinpaint.warning import warn
 
 FORMAT = 1
 # Raise this when a release changes what a tile comes out as, so that no result mixes two solvers.
-SOLVERS = 5
+SOLVERS = 6
 
 
 class Store:
@@ -67,6 +67,9 @@ class Store:
         missing = compact(task.missing)
         form = task.data.shape, task.data.dtype, missing.shape, task.excerpt
         digest = hashlib.sha256(f"{self._note}{form}".encode())
+        digest.update(repr(replace(task.meaning, times=None)).encode())
+        if task.meaning.times is not None:
+            digest.update(task.meaning.times.tobytes())
         digest.update(np.packbits(missing).data)
         if task.ignored is not None:
             digest.update(np.packbits(task.ignored).data)

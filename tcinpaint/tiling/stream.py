@@ -126,7 +126,9 @@ class Stream:
         self._began = self._began or time.monotonic()
         data, missing = self._rows.values(tile.view), self._rows.missing(tile.view)
         method, ignored = self._within_time(extent), self._rows.ignored(tile.view)
-        task = Task(data, missing, self.layout.kind, method, self._excerpt(tile), ignored)
+        layout = self.layout
+        meaning = layout.meaning.within(tile.view, layout.shape, layout.letters)
+        task = Task(data, missing, layout.kind, method, self._excerpt(tile), ignored, meaning)
         solve = _Solve(tile, task, extent)
         self._handed_out += extent
         if self.store:

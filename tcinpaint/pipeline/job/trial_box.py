@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Region
 from tcinpaint.masks import MaskPlan
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.axes import box_amid, sides_within
@@ -22,10 +22,11 @@ def read_part(plan: MaskPlan, method: Method, limits: Limits, entries: int) -> P
     entries = min(entries, max(limits.room // _TRIAL_BYTES, _FEWEST))
     limits.prepare(entries * _TRIAL_BYTES)
     sides = sides_within(layout.shape, entries)
-    best = max(_boxes(plan, sides), key=_merit, default=None)
-    if best is None or not _merit(best):
+    best = max(_boxes(plan, sides), key=lambda found: _merit(found[1]), default=None)
+    if best is None or not _merit(best[1]):
         return None
-    data, missing, ignored = best
+    box, (data, missing, ignored) = best
+    meaning = layout.meaning.within(box, layout.shape, layout.letters)
     tol = default_tolerance(layout.dtype) if method.tol is None else method.tol
     unwanted = ignored if ignored.any() else None
     return Problem(
@@ -37,13 +38,22 @@ def read_part(plan: MaskPlan, method: Method, limits: Limits, entries: int) -> P
         deadline=limits.deadline.share(0.5),
         unwanted=unwanted,
         axes=layout.letters,
+        times=meaning.uneven_times(data.shape, layout.letters),
     )
 
 
-def _boxes(plan: MaskPlan, sides: list[int]) -> Iterator[list[Array]]:
+def _boxes(plan: MaskPlan, sides: list[int]) -> Iterator[tuple[Region, list[Array]]]:
     run: list[list[Array]] = []
+    stop = 0
+
+    def joined() -> tuple[Region, list[Array]]:
+        start = stop - sum(len(parts[0]) for parts in run)
+        arrays = [np.concatenate(parts)[: sides[0]] for parts in zip(*run, strict=True)]
+        return (slice(start, start + len(arrays[0])), *box[1:]), arrays
+
     with closing(plan.marked()) as marked:
         for chunk, missing, ignored in marked:
+            stop += len(chunk)
             if not run and not missing.any():
                 continue
             if not run:
@@ -51,10 +61,10 @@ def _boxes(plan: MaskPlan, sides: list[int]) -> Iterator[list[Array]]:
             ignored = np.broadcast_to(False, missing.shape) if ignored is None else ignored
             run.append([part[box].copy() for part in (chunk, missing, ignored)])
             if sum(len(parts[0]) for parts in run) >= sides[0]:
-                yield [np.concatenate(parts)[: sides[0]] for parts in zip(*run, strict=True)]
+                yield joined()
                 run = []
     if run:
-        yield [np.concatenate(parts) for parts in zip(*run, strict=True)]
+        yield joined()
 
 
 def _merit(box: list[Array]) -> float:
