@@ -11,6 +11,7 @@ from tcinpaint.errors import printable
 from tcinpaint.reports.latex import tabular
 from tcinpaint.reports.record import SCHEMA, Point, Record
 from tcinpaint.reports.text import cell as number
+from tcinpaint.reports.text import column_format
 from tcinpaint.reports.writing import Table
 
 _MEASURES = ("psnr_missing", "psnr", "ssim", "rse", "nrmse", "seconds", "iterations")
@@ -85,15 +86,16 @@ class Cell:
 def _table(cells: Sequence[Cell], bare: Sequence[str] = ()) -> Table:
     """The `bare` measures go without their deviations."""
     header = ["input", "damage", "method", *cells[0].shown.values(), "iterations", "status"]
-    rows = []
-    for cell in cells:
-        row = cell.summary()
+    rows, summaries = [], [cell.summary() for cell in cells]
+    specs = {name: column_format(name, (row[name] for row in summaries)) for name in cells[0].shown}
+    for cell, row in zip(cells, summaries, strict=True):
         row.update({f"{name}_std": None for name in bare})
         names = map(printable, (row["input"], cell.damage, cell.label))
         iterations = "-" if row["iterations"] is None else f"{row['iterations']:.0f}"
         partly = 0 < row["failed"] < row["seeds"]
         status = f"{row['failed']} of {row['seeds']} failed" if partly else row["status"]
-        rows.append([*names, *(_with_std(row, name) for name in cell.shown), iterations, status])
+        figures = (_with_std(row, name, spec) for name, spec in specs.items())
+        rows.append([*names, *figures, iterations, status])
     return header, rows
 
 
@@ -117,13 +119,13 @@ def _without_folders(paths: list[str]) -> list[str]:
     return [Path(path).name if names.count(Path(path).name) == 1 else path for path in paths]
 
 
-def _with_std(row: dict[str, Any], name: str) -> str:
+def _with_std(row: dict[str, Any], name: str, spec: str) -> str:
     if row[name] is None and name == "psnr_missing" and row["rse"] == 0:
         return "exact"
-    text, std = number(name, row[name]), row.get(f"{name}_std")
+    text, std = number(name, row[name], spec), row.get(f"{name}_std")
     if std is None:
         return text
-    return f"{text} ± {format(std, '.1g') if name == 'rse' else number(name, std)}"
+    return f"{text} ± {number(name, std, spec)}"
 
 
 def as_text(cells: Sequence[Cell], width: int) -> str:
@@ -167,12 +169,12 @@ class BenchReport:
         """For each input and damage, the best score is bold, as are those that print alike."""
         (header, rows), summaries, bold = _table(_for_print(self.cells)), self.rows(), set()
         for across, name in enumerate(self.cells[0].shown, 3):
+            spec = column_format(name, (row[name] for row in summaries))
             for _, group in groupby(range(len(rows)), lambda down: rows[down][:2]):
                 scored = {k: summaries[k][name] for k in group if summaries[k][name] is not None}
                 best = (max if name in _HIGHER else min)(scored.values(), default=None)
-                bold |= {
-                    (k, across) for k, v in scored.items() if number(name, v) == number(name, best)
-                }
+                text = number(name, best, spec)
+                bold |= {(k, across) for k, v in scored.items() if number(name, v, spec) == text}
         return tabular(header[:-2], [row[:-2] for row in rows], 3, bold)
 
     def page(self) -> str:

@@ -149,7 +149,9 @@ def _record(row: Row) -> Record:
         raise ValueError("a row of another command")
     known = {f.name for f in fields(Record) if not f.metadata} | {"section"}
     facts = {name: value for name, value in row.items() if name in known and value is not None}
-    facts |= {n: tuple(facts[n]) for n in ("shape", "warnings", "detected") if n in facts}
+    facts |= {
+        n: tuple(facts[n]) for n in ("shape", "warnings", "detected", "columns") if n in facts
+    }
     return Record(**facts, metrics={name: row[name] for name in row if name in METRICS})
 
 
@@ -169,6 +171,7 @@ def _from_csv(text: str) -> list[Row]:
         return json.loads(cell.lower() if name == "as_published" else cell)
 
     known = {f.name for f in fields(Record) if not f.metadata} | {*METRICS, "damage"}
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # `columns` may be long
     rows = csv.DictReader(io.StringIO(text, newline=""))
     return [{name: value(name, row[name]) for name in row if name in known} for row in rows]
 

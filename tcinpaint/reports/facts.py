@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from tcinpaint.errors import printable
 from tcinpaint.reports.record import Record
-from tcinpaint.reports.text import cell
+from tcinpaint.reports.text import cell, column_format, counted, duration, percent
 
 _HOW_TO_SCORE = "none without a truth: add --truth FILE, or --holdout 0.1 to estimate"
 _STATUS = {
@@ -15,12 +16,56 @@ _STATUS = {
     "time_limit": "reached the time limit",
 }
 _MOST_NAMED = 8  # columns
+_MOST_LISTED = 12  # columns with their errors, in a terminal
+_LONGEST_NAME = 24
 _AXES = {"t": "time", "b": "bands", "c": "colour", "v": "variables", "n": "no order"}
 _AXES |= dict.fromkeys("zyx", "space")
 
 
-def all_facts(record: Record) -> list[tuple[str, str]]:
-    return [*data_facts(record), *_solve_facts(record), *_score_facts(record)]
+def all_facts(record: Record, *, listed: bool = True) -> list[tuple[str, str]]:
+    """Unless `listed`, each column's error is left to a table of the caller's."""
+    return [*data_facts(record), *_solve_facts(record), *_score_facts(record, listed)]
+
+
+def column_errors(column: dict[str, Any]) -> tuple[str, str, str, str]:
+    """An entry of a record's `columns`: its name, gaps, error and the error of straight lines."""
+    if not column["held_out"]:
+        own, lines = "none held out", "-"
+    elif column["values"] == "class":
+        own, lines = (f"{percent(column[key])} wrong" for key in ("wrong", "wrong_nearest"))
+    else:
+        pair, unit = (column["rmse"], column["rmse_linear"]), "°" * (column["values"] == "angle")
+        own, lines = (cell("rmse", error, column_format("nrmse", pair)) + unit for error in pair)
+    return printable(column["name"]), f"{column['gaps']:,}", own, lines
+
+
+def _column_facts(columns: Sequence[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """Aligned lines. Of many columns, those with most gaps, and how the others did."""
+    most = sorted(range(len(columns)), key=lambda k: -columns[k]["gaps"])[:_MOST_LISTED]
+    rows = [("column", "gaps", "RMSE", "straight lines")]
+    for name, *figures in (column_errors(columns[k]) for k in sorted(most)):
+        half = _LONGEST_NAME // 2
+        short = name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+        rows.append((short, *figures))  # type: ignore[arg-type]
+    widths = [max(map(len, texts)) for texts in zip(*rows, strict=True)]
+    for name, *figures in rows:
+        yield "", "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
+    if len(columns) > len(most):
+        pairs = [
+            (c["wrong"], c["wrong_nearest"]) if c["rmse"] is None else (c["rmse"], c["rmse_linear"])
+            for c in columns
+        ]
+        wins = [own < lines for own, lines in pairs if own is not None and lines is not None]
+        yield "", f"and {len(columns) - len(most):,} more, which --json and --report list"
+        yield "", f"the fill beats straight lines in {sum(wins):,} of {len(wins):,} columns"
+
+
+def _periods(record: Record) -> str:
+    unit, seconds = record.time_step
+    return ", ".join(
+        counted(period, unit) + (f" ({duration(period * seconds)})" if seconds else "")
+        for period in sorted(record.details.get("periods") or ())
+    )
 
 
 def batch_facts(records: Sequence[Record]) -> list[str]:
@@ -81,6 +126,8 @@ def _solve_facts(record: Record) -> Iterator[tuple[str, str]]:
     yield "method", f"{record.method}: {chosen}" if chosen else f"{record.method}{mode}"
     if reason:
         yield "why", reason
+    if periods := _periods(record):
+        yield "periods", periods
     steps = f"{record.iterations} iteration{'s' * (record.iterations != 1)}"
     yield "solve", f"{_STATUS[str(record.status)]}, {steps}, {cell('seconds', record.seconds)} s"
     if record.pieces > 1:
@@ -88,7 +135,7 @@ def _solve_facts(record: Record) -> Iterator[tuple[str, str]]:
         yield "tiles", f"{record.pieces}{resumed}"
 
 
-def _score_facts(record: Record) -> Iterator[tuple[str, str]]:
+def _score_facts(record: Record, listed: bool) -> Iterator[tuple[str, str]]:
     if not record.scored_against:
         yield "scores", _HOW_TO_SCORE
         return
@@ -97,12 +144,21 @@ def _score_facts(record: Record) -> Iterator[tuple[str, str]]:
         "truth": f"against {record.truth}",
         "holdout": "estimated on a holdout of known entries",
     }[record.scored_against]
-    yield "scores", f"{against}, peak {cell('peak', record.peak)}"
+    if record.columns:  # they lead, and scores over a mix of units are left to the record
+        yield "scores", f"{against}, in each column's units"
+        yield from _column_facts(record.columns) if listed else ()
+    else:
+        yield "scores", f"{against}, peak {cell('peak', record.peak)}"
+    if len(record.columns) < 2:
+        yield from _pooled_facts(record)
+    for name, value in record.metrics.items():
+        yield name.upper().replace("_MATLAB", ", m"), cell(name, value)
+
+
+def _pooled_facts(record: Record) -> Iterator[tuple[str, str]]:
     psnr = "infinite: no error" if record.rse == 0 else f"{cell('psnr', record.psnr)} dB"
     if record.psnr_missing is not None:
         psnr += f"; {cell('psnr', record.psnr_missing)} dB over the missing entries"
-    yield "PSNR", psnr
+    yield "PSNR", psnr + f", peak {cell('peak', record.peak)}" * bool(record.columns)
     for name in ("ssim", "rse", "nrmse"):
         yield name.upper(), cell(name, getattr(record, name))
-    for name, value in record.metrics.items():
-        yield name.upper().replace("_MATLAB", ", m"), cell(name, value)

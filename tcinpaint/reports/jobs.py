@@ -6,7 +6,7 @@ from typing import Any
 
 from tcinpaint.reports.latex import tabular
 from tcinpaint.reports.record import Record
-from tcinpaint.reports.text import cell
+from tcinpaint.reports.text import cell, column_format
 from tcinpaint.reports.writing import Table
 
 COLUMNS = {
@@ -40,7 +40,8 @@ class JobsReport:
     def table(self) -> Table:
         asked = {name: name.upper() for record in self.records for name in record.metrics}
         columns = COLUMNS | asked
-        rows = [[cell(name, getattr(run, name, None)) for name in columns] for run in self.records]
+        specs = {n: column_format(n, (getattr(r, n, None) for r in self.records)) for n in columns}
+        rows = [[cell(n, getattr(r, n, None), specs[n]) for n in columns] for r in self.records]
         return list(columns.values()), rows
 
     def latex(self) -> str:

@@ -43,6 +43,7 @@ _COLOURS = (
     "#333333",
 )  # Okabe-Ito
 _MARKERS = "osD^vPX*"  # one more than the colours, so that the pairs don't repeat for long
+_LONGEST_KEY = 20  # characters of an input's name in a legend
 _PSNR = "PSNR of the missing entries, dB"
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -64,15 +65,28 @@ def blank(axes: Axes) -> None:
     axes.set_axis_off()
 
 
-def convergence(histories: Sequence[Sequence[float]]) -> Chart:
+def convergence(curves: Sequence[tuple[str, Sequence[float]]], *, named: bool) -> Chart:
+    """Each input's residuals. Their scale is logarithmic, but has a place for 0 if that occurs."""
+
     def draw(axes: Axes) -> None:
-        for history in histories:
-            residuals = [value if value > 0 else math.nan for value in history]
-            style = {"alpha": 0.5, "linewidth": 1} if histories[1:] else {}
-            _curve(axes, range(1, len(history) + 1), residuals, **style)
+        for index, (name, history) in enumerate(curves):
+            turn, colour = divmod(index, len(_COLOURS))
+            style = {"color": _COLOURS[colour], "linestyle": "--" if turn else "-"}
+            if named:  # with a number, as Matplotlib drops a label that starts with _ or repeats
+                style["label"] = f"{index + 1}: {_tail(printable(name), _LONGEST_KEY)}"
+            _curve(axes, range(1, len(history) + 1), history, **style)
         axes.set(xlabel="iteration", ylabel="relative residual", yscale="log")
+        residuals = [value for _, history in curves for value in history]
+        if min(residuals) <= 0:
+            least = 10.0 ** math.floor(math.log10(min(value for value in residuals if value > 0)))
+            axes.set_yscale("symlog", linthresh=least)
+            axes.set_ylim(-least / 4, 2 * max(residuals))
 
     return draw
+
+
+def _tail(name: str, length: int) -> str:
+    return name if len(name) <= length else f"…{name[1 - length :]}"
 
 
 def by_plane(profile: Profile, *, scores: bool) -> Chart:
@@ -92,7 +106,7 @@ def _curve(axes: Axes, xs: Sequence[int], ys: Sequence[float], **style: Any) -> 
     padded = [math.nan, *ys, math.nan]
     alone = [math.isnan(padded[k]) and math.isnan(padded[k + 2]) for k in range(len(ys))]
     dots = [len(ys) <= 40 or each for each in alone]
-    axes.plot(xs, ys, color=_COLOURS[0], marker=".", markevery=dots, **style)
+    axes.plot(xs, ys, marker=".", markevery=dots, **{"color": _COLOURS[0], **style})
     axes.locator_params(axis="x", integer=True, nbins=6)
 
 
@@ -245,12 +259,12 @@ def _figure(
         grid = figure.subplots(len(rows), columns, squeeze=False)
         keys: dict[str, Any] = {}
         for (title, charts), line in zip(rows, grid, strict=True):
-            short = title if len(title) <= 48 else f"…{title[-47:]}"
-            line[0].set_title(short, loc="left", parse_math=False)
+            line[0].set_title(_tail(title, 48), loc="left", parse_math=False)
             for chart, axes in zip(charts, line, strict=True):
                 chart(axes)
                 handles, labels = axes.get_legend_handles_labels()
-                keys |= {label: bars[0] for label, bars in zip(labels, handles, strict=True)}
+                lines = (each[0] if isinstance(each, tuple) else each for each in handles)
+                keys |= dict(zip(labels, lines, strict=True))  # without their error bars
         across = columns * (3 if max(map(len, keys), default=0) < 13 else 2)
         if keys:
             legend = figure.legend(

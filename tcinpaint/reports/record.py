@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from tcinpaint.meaning import Values
+
 SCHEMA = 1
 _PRIVATE = {"private": True}  # kept for displays, and left out of reports
 
@@ -31,12 +33,39 @@ class Profile:
     psnr_missing: tuple[float, ...]  # NaN where it is infinite or undefined
 
 
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A stretch of a series, in bins of consecutive steps."""
+
+    times: Any  # (bins,)
+    # (lowest or highest, bins), NaN where a bin has none. The keys are those that occur of known,
+    # filled, truth, error (the standard error) and left (gaps that stay).
+    ranges: dict[str, Any]
+    thinning: int  # the most steps in a bin
+
+
+@dataclass(frozen=True)
+class SeriesPlot:
+    name: str
+    values: Values
+    filled: int
+    traces: tuple[Trace, ...]  # the whole; and if that is long, a close-up of its longest gap
+
+
+@dataclass(frozen=True)
+class SeriesPlots:
+    plots: tuple[SeriesPlot, ...]
+    count: int  # of all the series, plotted or not
+    axis: str  # "date" for seconds since 1970; else "time", "row" or "step"
+
+
 @dataclass(frozen=True)
 class Illustrations:
     """What an HTML report shows of a job, beyond its numbers."""
 
     thumbnails: tuple[Thumbnail, ...]
     profile: Profile | None
+    series: SeriesPlots | None = None
 
 
 @dataclass(frozen=True)
@@ -73,12 +102,17 @@ class Record:
     error: str | None = None
     detected: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
     unfilled: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
+    columns: tuple[dict[str, Any], ...] = field(default=(), kw_only=True)
     as_published: bool = field(default=False, kw_only=True)
     peak_memory: int | None = field(default=None, kw_only=True)  # bytes; only `bench` measures it
     # The scores of --metric. Each is also an attribute, and a field of a report.
     metrics: dict[str, float | None] = field(default_factory=dict, kw_only=True, metadata=_PRIVATE)
     pictures: dict[str, Any] | None = field(
         default=None, kw_only=True, repr=False, compare=False, metadata=_PRIVATE
+    )
+    # What a step along time is called, and its length in seconds if that is known.
+    time_step: tuple[str, float | None] = field(
+        default=("step", None), kw_only=True, repr=False, metadata=_PRIVATE
     )
     # Its part of an earlier HTML report, for a rerun's.
     section: str | None = field(default=None, kw_only=True, repr=False, metadata=_PRIVATE)

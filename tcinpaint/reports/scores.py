@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Scores:
     rse_missing: float | None = None
     nrmse: float | None = None  # of the missing entries, as in Yang et al.; without a mask, of all
     metrics: dict[str, float | None] = field(default_factory=dict)  # those that were asked for
+    columns: tuple[dict[str, Any], ...] = ()  # of a holdout along time
 
 
 def value_range(chunks: Iterable[Array]) -> float:

@@ -1,5 +1,7 @@
 """Numbers, names and errors as short text. Cheap to import."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 from tcinpaint.errors import TcinpaintError, printable
@@ -18,17 +20,44 @@ _FORMATS = {
     "mssim": ".4f",
 }
 METRICS = ("rmse", "mae", "mape", "mpsnr", "mssim", "sam", "ergas", "ergas_matlab")
+_MOST_DECIMALS = 6
+_DAY = 86_400
+_UNITS = {"year": 365.25 * _DAY, "day": _DAY, "hour": 3600, "minute": 60, "second": 1}
 
 
-def cell(name: str, value: object) -> str:
-    """A field of a record, for a table."""
+def column_format(name: str, values: Iterable[object]) -> str:
+    """One format for a field in every row of a table, which keeps the smallest value's digits."""
+    spec = _FORMATS.get(name, "")
+    if not (spec[1:] and spec.endswith("g")):
+        return spec
+    digits = int(spec[1:-1])
+    sizes = [abs(v) for v in values if isinstance(v, float) and 0 < abs(v) < math.inf] or [1.0]
+    decimals = max(digits - 1 - math.floor(math.log10(min(sizes))), 0)
+    fixed = decimals <= _MOST_DECIMALS and max(sizes) < 10**_MOST_DECIMALS
+    return f".{decimals}f" if fixed else f".{digits - 1}e"
+
+
+def counted(amount: float, unit: str) -> str:
+    text = f"{amount:,.{2 if amount < 100 else 1}f}".rstrip("0").rstrip(".")
+    text = f"{amount:.3g}" if amount < 0.9 else text
+    return f"{text} {unit}{'s' * (text != '1')}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which it is about one or more."""
+    unit = next((unit for unit, size in _UNITS.items() if seconds >= 0.995 * size), "second")
+    return counted(seconds / _UNITS[unit], unit)
+
+
+def cell(name: str, value: object, spec: str | None = None) -> str:
+    """A field of a record, for a table. `spec` is its `column_format`."""
     if value is None:
         return "-"
     if name == "missing" and isinstance(value, float):
         return percent(value)
     if name == "peak_memory" and isinstance(value, int | float):
         return f"{value / 2**20:.{int(value < 10 << 20)}f}"
-    return printable(format(value, _FORMATS.get(name, "")))
+    return printable(format(value, spec or _FORMATS.get(name, "")))
 
 
 def percent(share: float) -> str:

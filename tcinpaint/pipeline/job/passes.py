@@ -1,10 +1,11 @@
 """A job's passes of the tiler over its data: the one that fills, and those of an estimate."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Layout
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import Job
@@ -16,6 +17,7 @@ from tcinpaint.tiling.limits import Limits
 from tcinpaint.tiling.memory import Budget, MemoryPlan, plan_memory
 from tcinpaint.tiling.resume import Store
 from tcinpaint.tiling.stream import Stream
+from tcinpaint.warning import gathered
 
 
 @dataclass(frozen=True)
@@ -37,19 +39,24 @@ class Passes:
         limits: Limits,
         share: Share,
         callback: ProgressCallback,
+        wants_errors: bool = False,
     ) -> None:
         """Plans the tiles of every pass, so that one which can't fit is refused before any runs."""
         self._job, self._layout, self._share, self._callback = job, layout, share, callback
         self._limits, limit, holdout = limits, limits.budget.limit, bool(job.scoring.holdout)
-        # The parts of the job's progress and time at which the main pass and that of errors end.
-        self._main_end = 0.5 if holdout or job.uncertainty else 1.0
-        self._errors_end = self._main_end if not job.uncertainty else 0.75 if holdout else 1.0
         self._method = replace(job.method, axes=layout.letters)
         if delegate:
             self._method = self._method.handed_to(delegate)
+        errors, self.has_errors = replace(self._method, errors=True), bool(job.uncertainty)
         if job.uncertainty:  # first, as it needs the most
-            errors = replace(self._method, errors=True)
             self._errors_plan = plan_memory(layout, errors, limits.resident, limit)
+        elif wants_errors and job.method.time_limit is None:  # unasked, so only if it fits
+            with suppress(TcinpaintError), gathered(quiet=True):
+                self._errors_plan = plan_memory(layout, errors, limits.resident, limit)
+                self.has_errors = True
+        # The parts of the job's progress and time at which the main pass and that of errors end.
+        self._main_end = 0.5 if holdout or self.has_errors else 1.0
+        self._errors_end = self._main_end if not self.has_errors else 0.75 if holdout else 1.0
         self.plan = plan_memory(layout, self._method, limits.resident, limit, holdout)
 
     @contextmanager

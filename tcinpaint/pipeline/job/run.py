@@ -96,13 +96,13 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         evaluation = Evaluation(job, mask, share.budget.limit)
         output = _prepare_output(job, path, mask, solver, evaluation) if path else None
         save_mask = masks.prepare_mask(mask.shown, job.save_mask) if job.save_mask else None
-        uncertainty = Uncertainty(job.uncertainty, mask) if job.uncertainty else None
+        uncertainty = Uncertainty(job.uncertainty, mask)
         held = evaluation.resident_bytes + (output.writer.resident_bytes if output else 0)
         admit(held, source, job, limits)
         delegate = solver.delegate(
             layout, mask.gaps(), partial(read_part, mask, job.method, limits)
         )
-        passes = Passes(job, delegate, layout, limits, share, callback)
+        passes = Passes(job, delegate, layout, limits, share, callback, evaluation.wants_errors)
     with closing(limits):
         if job.rows:
             job.rows.begin(str(job.input))
@@ -115,8 +115,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         evaluation.write_comparison()
         if save_mask:
             save_mask()
-        if uncertainty:
-            uncertainty.write(passes)
+        uncertainty.write(passes, evaluation.tracer)
         outputs.note_extras()
         scores = evaluation.scorer.scores() if evaluation.scorer else None
         if job.scoring.holdout and reader.missing:
@@ -222,6 +221,7 @@ def _record(
         scored_against=truth.kind if truth else "holdout" if scores else None,
         truth=str(truth.source.path) if truth else None,
         details=_details(tally, delegate, layout.series),
+        time_step=evaluation.time_step,
         history=tally.history,
         exhibit=evaluation.illustrations(),
         pictures=evaluation.pictures(),

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from tcinpaint.layout import Mask
 from tcinpaint.masks import MaskPlan
 from tcinpaint.masks.ignoring import Marked
 from tcinpaint.pipeline.job.passes import Passes
+from tcinpaint.pipeline.scoring.per_column import ColumnScorer
+from tcinpaint.pipeline.scoring.series import find_series
 from tcinpaint.pipeline.scoring.truth import Scoring, find_peak
 from tcinpaint.reports.scores import Scorer, Scores
 from tcinpaint.solve.validation import HoldOut
@@ -26,6 +29,8 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
     rows = passes.plan.split.core[0]
     layout = plan.source.layout
     scorer = Scorer(find_peak(scoring.peak, plan.source, None), None, scoring.metric)
+    series = find_series(plan.source)
+    by_column = ColumnScorer(series) if series else None
     real_gaps: deque[Mask] = deque()
 
     trials, seeds = math.ceil(fraction / _MOST_AT_ONCE - 1e-9), itertools.count(plan.spec.seed)
@@ -53,12 +58,21 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
             for chunk in out:
                 real = real_gaps.popleft()
                 gaps += int(np.count_nonzero(real))
+                if by_column and not trial:
+                    by_column.count_gaps(chunk.start, real)
                 real = real if chunk.ignored is None else real | chunk.ignored
                 if plan.overlay:  # what lies under a see-through mark is no truth either
                     real = real | plan.overlay.marker(layout)(chunk.values, chunk.start)
                 truth = np.where(real, np.nan, chunk.values)
-                scorer.add(layout.without_alpha(np.asarray(chunk.filled)), truth, chunk.missing)
-    return scorer.scores(gaps)
+                filled = layout.without_alpha(np.asarray(chunk.filled))
+                scorer.add(filled, truth, chunk.missing)
+                if by_column:
+                    sound = np.isfinite(truth)
+                    known, held = sound & ~chunk.missing, sound & chunk.missing
+                    if chunk.unreached is not None:  # these still hold their true values
+                        held &= ~chunk.unreached
+                    by_column.add(chunk.start, chunk.values, filled, known, held)
+    return replace(scorer.scores(gaps), columns=by_column.columns() if by_column else ())
 
 
 def _groups(pairs: Iterable[Marked], rows: int) -> Iterator[list[Marked]]:

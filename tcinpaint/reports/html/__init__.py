@@ -18,7 +18,8 @@ import jinja2
 from tcinpaint import __version__
 from tcinpaint.errors import printable
 from tcinpaint.reports import plots
-from tcinpaint.reports.facts import all_facts, batch_facts
+from tcinpaint.reports.facts import all_facts, batch_facts, column_errors
+from tcinpaint.reports.html import series
 from tcinpaint.reports.record import Point, Record, plain
 from tcinpaint.reports.writing import Table
 
@@ -33,14 +34,14 @@ _LIBRARIES = (
     "imageio-ffmpeg",
 )
 _MOST_PLOTTED = 13  # inputs of a benchmark, with their mean
-_MOST_CURVES = 100
-_IN_FACTS = ("chosen", "chosen_by_piece", "reason")
+_MOST_CURVES = 14
+_IN_FACTS = ("chosen", "chosen_by_piece", "reason", "periods")
 
 
 def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[str]) -> str:
     """One record in full; or with a `table` a batch, and then each record that has pictures."""
-    histories = [record.history for record in records if any(record.history[1:])]
-    curve = plots.convergence(histories[:: math.ceil(len(histories) / _MOST_CURVES) or 1])
+    curves = [(record.input, record.history) for record in records if _has_curve(record)]
+    drawn = curves[:: math.ceil(len(curves) / _MOST_CURVES) or 1]
     return _render(
         "jobs.html",
         command,
@@ -49,11 +50,23 @@ def jobs_page(records: Sequence[Record], table: Table | None, command: Sequence[
         renumbered=lambda text, key: re.sub('(?<=name="before-)[0-9]+', str(key), text),
         table=table and _without_empty_columns(table),
         summary=batch_facts(records),
-        convergence=curve if histories else None,
+        convergence=plots.convergence(drawn, named=bool(table)) if drawn else None,
+        curves=len(drawn),
+        column_errors=lambda record: [*map(column_errors, record.columns)],
+        draw=series.draw,
         facts=all_facts,
         settings=_settings,
         profiles=_profiles,
     )
+
+
+def _has_curve(record: Record) -> bool:
+    """Whether its residuals tell how the solve ended. One that stops at a tolerance ends on its
+    lowest. A method with a fixed plan of stages, or a blend, only notes how far each step moved."""
+    history = record.history
+    if len(set(history)) < 2:
+        return False
+    return record.status != "converged" or history[-1] <= min(*history, max(history) / 2)
 
 
 def bench_page(
