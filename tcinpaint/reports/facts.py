@@ -145,7 +145,7 @@ def _score_facts(record: Record, listed: bool) -> Iterator[tuple[str, str]]:
         "holdout": "estimated on a holdout of known entries",
     }[record.scored_against]
     if record.columns:  # they lead, and scores over a mix of units are left to the record
-        yield "scores", f"{against}, in each column's units"
+        yield "scores", f"{against}" + ", in each column's units" * listed
         yield from _column_facts(record.columns) if listed else ()
     else:
         yield "scores", f"{against}, peak {cell('peak', record.peak)}"

@@ -42,6 +42,7 @@ class Trace:
     # filled, truth, error (the standard error) and left (gaps that stay).
     ranges: dict[str, Any]
     thinning: int  # the most steps in a bin
+    ends: tuple[float, float]  # the earliest and the latest time
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class SeriesPlot:
 class SeriesPlots:
     plots: tuple[SeriesPlot, ...]
     count: int  # of all the series, plotted or not
-    axis: str  # "date" for seconds since 1970; else "time", "row" or "step"
+    axis: str  # "date" for seconds since 1970, "clock" for those since midnight, or else a unit
 
 
 @dataclass(frozen=True)

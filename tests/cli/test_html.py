@@ -224,3 +224,13 @@ def test_the_slider_moves_between_damaged_and_filled(browser):
     page.keyboard.press("End")
     page.get_by_label("truth").check()
     assert gap_is_black() == [False, False]
+
+
+def test_a_phone_shows_every_score_and_a_dark_theme_is_followed(browser):
+    run(f"bench clean.png --drop 0.3 {QUICK} --report r.html")
+    page, _ = visit(browser, 360)
+    edges = "[...document.querySelectorAll('td')].map(cell => cell.getBoundingClientRect().right)"
+    assert 0 < max(page.evaluate(edges)) <= 360
+    page.emulate_media(color_scheme="dark")
+    assert np.median(load(io.BytesIO(page.locator(".chart img").first.screenshot()))[..., :3]) < 40
+    assert np.median(load(io.BytesIO(page.screenshot()))[..., :3]) < 40

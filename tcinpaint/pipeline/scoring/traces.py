@@ -11,6 +11,9 @@ from tcinpaint.reports.record import SeriesPlot, SeriesPlots, Trace
 
 _BINS = 500  # in a chart: about one for two pixels
 _CONTEXT = 60  # steps on either side of a gap in its close-up, at least
+_DAY = 86_400
+_STOPWATCH = 100 * _DAY  # times that stay below this count from a start, and not from 1970
+_CALENDAR = -6e10, 2e11  # seconds: about the years that Python can name
 _AREA_FOR_ONE = 80_000  # a page has room for a series for so many pixels of a picture
 
 
@@ -37,7 +40,8 @@ class _Window:
         length = self.stop - self.start
         edges = self.start - (-np.arange(self._bins + 1) * length // self._bins)
         times = series.at((edges[:-1] + edges[1:] - 1) // 2)
-        return Trace(times, self._ranges, -(-length // self._bins))
+        first, last = sorted(series.at(np.array([self.start, self.stop - 1])))
+        return Trace(times, self._ranges, -(-length // self._bins), (first, last))
 
 
 class Tracer:
@@ -107,6 +111,13 @@ class Tracer:
             )
             for column, windows in self._windows.items()
         ]
-        timed = series.times is not None
-        axis = "date" if series.in_seconds else "time" if timed else series.step_name
-        return SeriesPlots(tuple(plots), len(series.names), axis)
+        return SeriesPlots(tuple(plots), len(series.names), _axis(series))
+
+
+def _axis(series: Series) -> str:
+    if series.times is None or not series.in_seconds:
+        return series.step_name if series.times is None else "time"
+    first, last = series.times.min(), series.times.max()
+    if first >= 0 and last < _STOPWATCH:
+        return "clock" if last < _DAY else "second"
+    return "date" if _CALENDAR[0] < first and last < _CALENDAR[1] else "second"

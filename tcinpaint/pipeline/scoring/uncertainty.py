@@ -34,7 +34,7 @@ class Uncertainty:
         if self._output:
             self._output.write(self._errors(passes, tracer))
         elif passes.has_errors:
-            # Nobody asked for this pass, so it can't fail the job. The page says if it has no bands.
+            # Nobody asked for this pass, so it can't fail the job. The page then has no bands.
             with suppress(TcinpaintError, MemoryError), gathered(quiet=True):
                 deque(self._errors(passes, tracer), maxlen=0)
 

@@ -18,7 +18,6 @@ _MARGIN = 0.06  # of the values' range, above and below
 _LAPSE = 8  # times the usual step: no line is drawn across a longer one
 _HALF_TURN = 180
 _MOST_TICKS = 5  # on the time axis: what fits on a phone
-_DATED = 1e8, 2e11  # seconds. Times that stay below the first are a stopwatch's, not of 1970.
 _LABEL_DIGITS = 10
 
 
@@ -37,7 +36,7 @@ def draw(trace: Trace, values: Values, axis: str) -> Drawing:
     )
     band = nothing if values == "class" else filled + _BAND * error[1] * [[-1], [1]]
     low, high = _limits(np.array([known, filled, truth, band]), _MARGIN)
-    first, last = _limits(times, 0.005)
+    first, last = _limits(np.array(trace.ends), 0.005)
     xs = _SIDE * (times - first) / (last - first)
     steps = np.abs(np.diff(xs))
     usual = float(np.median(steps)) if len(steps) else _SIDE / 100
@@ -62,13 +61,12 @@ def draw(trace: Trace, values: Values, axis: str) -> Drawing:
         # A filled stretch sets out from its known neighbours, unless thinning has blurred them.
         "filled": line(np.where(is_filled | (trace.thinning > 1), filled, known), is_filled),
     }
-    dated = axis == "date" and _DATED[0] < max(abs(first), abs(last)) < _DATED[1] and first > -6e10
-    if dated:
-        across, span = _date_ticks(first, last), _date_span(times.min(), times.max())
+    if axis in ("date", "clock"):
+        dated = axis == "date"
+        across, span = _date_ticks(first, last, dated), _date_span(*trace.ends, dated)
     else:
         across = _ticks(first, last, whole=bool((times % 1 == 0).all()))
-        unit = "second" if axis == "date" else axis
-        span = f"{unit}s {times.min():.{_LABEL_DIGITS}g} to {times.max():.{_LABEL_DIGITS}g}"
+        span = f"{axis}s {trace.ends[0]:.{_LABEL_DIGITS}g} to {trace.ends[1]:.{_LABEL_DIGITS}g}"
     up = _ticks(low, high, whole=values == "class")
     return Drawing({layer: path for layer, path in paths.items() if path}, across, up, span)
 
@@ -113,7 +111,7 @@ def _ticks(low: float, high: float, *, whole: bool) -> Ticks:
     return [(100 * (mark - low) / (high - low), f"{mark:.{_LABEL_DIGITS}g}") for mark in marks]
 
 
-def _date_ticks(first: float, last: float) -> Ticks:
+def _date_ticks(first: float, last: float, dated: bool) -> Ticks:
     from matplotlib import dates
 
     locator = dates.AutoDateLocator(UTC, minticks=2, maxticks=_MOST_TICKS + 1)
@@ -123,7 +121,7 @@ def _date_ticks(first: float, last: float) -> Ticks:
         if first <= dates.num2date(mark, UTC).timestamp() <= last
     ]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]
-    firsts = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    firsts = ["", "%Y", "%d %b", "%d %b" if dated else "%H:%M", "%H:%M", "%H:%M"]
     formatter = dates.ConciseDateFormatter(locator, UTC, formats, None, firsts, usetex=False)
     return [
         (100 * (dates.num2date(mark, UTC).timestamp() - first) / (last - first), label)
@@ -135,7 +133,10 @@ def _date(seconds: float) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + np.timedelta64(round(seconds * 1e6), "us").item()
 
 
-def _date_span(first: float, last: float) -> str:
+def _date_span(first: float, last: float, dated: bool) -> str:
     day = 86_400
     length = 10 if last - first > 10 * day else 16 if last - first > 600 else 19
-    return " to ".join(_date(time).isoformat(" ")[:length] for time in (first, last))
+    return " to ".join(
+        _date(time).isoformat(" ")[0 if dated else len("1970-01-01 ") : length]
+        for time in (first, last)
+    )
