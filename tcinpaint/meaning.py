@@ -24,11 +24,25 @@ class Meaning:
     turn: float = 360.0  # a full circle, in the angles' unit
     # Like `values`: whether angles run from half a turn below 0. Empty leaves it to those at hand.
     signed: tuple[bool, ...] = ()
+    valid: tuple[float, float] | None = None  # the file's readers mask any value beyond these
 
     @property
     def plain(self) -> bool:
         """Whether all the values are amounts."""
         return set(self.values) <= {"amount"}
+
+    def where(self, kind: Values, ndim: int, letters: str) -> NDArray[np.bool_]:
+        """Which entries are of this kind, shaped to broadcast."""
+        found = np.array([each == kind for each in self.values or ("amount",)])
+        axis = letters.find("v")
+        return found.reshape(-1, *[1] * (ndim - 1 - axis)) if axis >= 0 else found[:1]
+
+    def beside(self, values: NDArray[Any], truth: NDArray[Any], letters: str) -> NDArray[Any]:
+        """For scoring: the values, with each angle moved by whole turns to be nearest its truth."""
+        if "angle" not in self.values or values.dtype.kind == "c":
+            return values
+        turns = np.rint(np.nan_to_num(values.astype(float) - truth, posinf=0, neginf=0) / self.turn)
+        return np.asarray(values - self.turn * turns * self.where("angle", values.ndim, letters))
 
     def within(self, box: tuple[slice, ...], shape: tuple[int, ...], letters: str) -> "Meaning":
         """For a box in an array with this shape and these axes."""

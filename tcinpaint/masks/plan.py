@@ -17,7 +17,7 @@ from tcinpaint.masks.files import MaskFile, open_masks
 from tcinpaint.masks.ignoring import Marked, never_seen, within_reach
 from tcinpaint.masks.noise import known_range, with_noise
 from tcinpaint.masks.overlay import Overlay
-from tcinpaint.masks.spec import Box, MaskSpec, Percent
+from tcinpaint.masks.spec import Box, Key, MaskSpec, Percent
 from tcinpaint.masks.unfilled import Unfilled
 from tcinpaint.media import Source
 from tcinpaint.media.arrays.packing import is_blank
@@ -186,6 +186,11 @@ class MaskPlan:
 
 def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPlan:
     """Check the mask options against the data. In a batch, a folder holds one mask per input."""
+    if translate := source.translate_key:
+        keys = (
+            key if (own := translate(key.values)) == key.values else Key(own) for key in spec.keys
+        )
+        spec = replace(spec, keys=tuple(keys))
     marks = [] if spec.track else [box_marker(box, source) for box in spec.boxes]
     within = within_marker(spec.within, source)
     for key in spec.keys:

@@ -106,6 +106,8 @@ def _match(source: Source, chunk: Array, values: tuple[float, ...], tolerance: f
 
 def _near(data: Array, value: float, tolerance: float) -> Mask:
     """Compare in the data's own type: no wrap-around, and a float32 -9999.9 equals -9999.9."""
+    if math.isnan(value):
+        return np.asarray(np.isnan(data))
     low, high = (value - tolerance, value + tolerance) if tolerance else (value, value)
     if data.dtype.kind == "f":
         with np.errstate(over="ignore"):

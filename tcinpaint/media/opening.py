@@ -31,7 +31,10 @@ def open_media(
 ) -> Source:
     """Open a file by its content, or a folder of frames as a clip, reading little but headers."""
     if isinstance(path, InMemory):
-        return _checked(from_array(path.array, path=Path(path.name)), kind, memory_limit)
+        source = from_array(path.array, path=Path(path.name))
+        if source.layout.kind == "volume" and not as_mask:
+            source.layout = replace(with_letters(source.layout, path.letters), meaning=path.meaning)
+        return _checked(source, kind, memory_limit)
     request = Request(var, memory_limit, as_mask, columns, group, add_rows)
     with reading(path):
         if is_folder(path):
@@ -75,6 +78,7 @@ def _sequence(paths: Sequence[Path], request: Request, kind: Kind | None) -> Sou
     source = FRAMES.module.join(pictures, request)
     if slices and not source.layout.has_channels:
         source.layout, source.nodata = with_letters(source.layout, "zyx"), pictures[0].nodata
+        source.layout = replace(source.layout, meaning=pictures[0].layout.meaning)
     return _checked(source, kind, request.memory_limit)
 
 
@@ -118,7 +122,7 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
             f"{source.path}: --kind {kind} means the axes ({_AXES[kind]}), but its shape is "
             f"{layout.shape}. Use --kind volume."
         )
-    changed = make_layout(layout.shape, layout.dtype, kind)
+    changed = replace(make_layout(layout.shape, layout.dtype, kind), meaning=layout.meaning)
     alpha = layout.alpha and changed.has_channels
     source.layout = replace(changed, alpha=alpha, page_axes=layout.plane[0], cmyk=layout.cmyk)
     return source

@@ -11,6 +11,7 @@ import numpy as np
 
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Array, Kind, Layout, Mask, Planar, guess_kind
+from tcinpaint.meaning import Meaning
 from tcinpaint.media.chunking import CHUNK_BYTES, cut, gather, nbytes, slice_bytes
 from tcinpaint.media.faults import reading
 
@@ -64,6 +65,8 @@ class InMemory:
 
     array: Array = field(repr=False)
     name: str = "array"
+    letters: str = ""  # what its labels say, if it has any
+    meaning: Meaning = field(default_factory=Meaning, repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -140,6 +143,8 @@ class Source:
     infrared: Callable[[], Array | None] | None = None  # a scan's, (height, width), if it has any
     nodata: float | None = None  # the value by which the file says that an entry has none
     void: Callable[[], Mask] | None = None  # entries that it marks as no part of the data
+    # From a --key as the file would spell it, to the values that it is read as.
+    translate_key: Callable[[tuple[float, ...]], tuple[float, ...]] | None = None
     labels: Labels | None = None
     held_bytes: int = 0  # what its reader keeps besides the values
     _whole: Array | None = field(default=None, init=False, repr=False)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -13,16 +14,18 @@ from tcinpaint.algebra.forms import Form
 from tcinpaint.clock import Deadline
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Kind, Mask, compact, guess_kind
-from tcinpaint.meaning import Meaning
+from tcinpaint.meaning import Meaning, Values
 from tcinpaint.methods import registry
 from tcinpaint.methods.call import Method
+from tcinpaint.methods.conversion import Conversion, for_a_map
 from tcinpaint.methods.preparation import Preparation
+from tcinpaint.solve import cf, views
 from tcinpaint.solve.driver import check_limits, solve
 from tcinpaint.solve.problem import Effort, Excerpt, Problem, default_tolerance, working_type
 from tcinpaint.solve.reshape import Reshape, choose_form
 from tcinpaint.solve.result import Progress, Result
 from tcinpaint.solve.solver import Solver
-from tcinpaint.solve.spelling import letters_of, parse_axes, parse_bounds
+from tcinpaint.solve.spelling import parse_axes, parse_bounds
 from tcinpaint.solve.threads import start_workers
 
 
@@ -40,6 +43,7 @@ def complete(
     ignore: ArrayLike | None = None,
     bounds: tuple[float | None, float | None] | str | None = None,
     axes: str | None = None,
+    values: Values | Sequence[Values] | None = None,
     as_published: bool = False,
     jobs: int | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -49,7 +53,8 @@ def complete(
 
     Args:
         data: Real or complex numbers. It is left as it is. An `xarray.DataArray` has its axes read
-            from their names, and the result keeps its labels.
+            from their names, and its times, longitude and CF attributes are heeded. The result
+            keeps its labels.
         missing: Booleans, true where an entry is missing: of the data's shape, without the colour
             axis, or one picture for every frame or band. NaN, infinities and the masked entries of
             a masked array are always missing.
@@ -65,6 +70,9 @@ def complete(
         ignore: Booleans like `missing`, true where an entry is neither known nor wanted.
         bounds: The lowest and the highest value of the fill; either may be None.
         axes: A letter for each axis, such as "tyx". By default `auto` learns them from the data.
+        values: "amount", "angle" (degrees, wrapping at 360) or "class" (only codes that occur);
+            or one of these for each slice along the axis v. By default what the data's attributes
+            say, and else "amount".
         as_published: Run a paper's method as it is printed, with the paper's own parameters.
         jobs: Threads; by default one for each core. The result does not depend on it.
         progress: Called after each iteration with its `iteration`, `residual` and `fraction`.
@@ -76,9 +84,13 @@ def complete(
     """
     labelled: Any = data if hasattr(data, "dims") and hasattr(data, "coords") else None
     letters = parse_axes(axes) if axes else ""
+    meaning = Meaning()
     if labelled is not None:
-        letters = letters or ("" if kind else letters_of(labelled.dims))
+        data, named, meaning = cf.of_labelled(labelled)
+        letters = letters or ("" if kind else named)
         missing, ignore = (_aligned(mask, labelled) for mask in (missing, ignore))
+    if values is not None:
+        meaning = replace(meaning, values=_kinds(values, np.shape(data), letters))
     limits = None if bounds is None else parse_bounds(bounds)
     call = Method(
         method,
@@ -92,7 +104,7 @@ def complete(
         letters,
         limits,
     )
-    result = run(call, data, missing, kind, jobs, progress, ignore=ignore)
+    result = run(call, data, missing, kind, jobs, progress, ignore=ignore, meaning=meaning)
     return result if labelled is None else replace(result, filled=labelled.copy(data=result.filled))
 
 
@@ -117,6 +129,9 @@ def run(
         )
     kind = kind or ("volume" if call.axes or array.dtype.kind == "c" else guess_kind(array.shape))
     solver = check(array.shape, kind, **call.keywords("reshape"))
+    said = {}
+    if name == "auto" and (choice := for_a_map(meaning, kind, call.axes)):
+        solver, said = choice.solver, {"chosen": choice.name, "reason": choice.reason}
     gaps = _gaps(array, kind, missing, getattr(data, "mask", None))
     ignored = (
         None
@@ -157,12 +172,19 @@ def run(
             axes=call.axes if kind == "volume" else "",
             times=meaning.uneven_times(array.shape, call.axes) if kind == "volume" else None,
         )
-        prepared = Preparation(solved, solver, call.chosen or name == "auto", call.bounds)
-        result = prepared(problem)
-        if call.errors:
-            from tcinpaint.solve.uncertainty import standard_errors
-
-            result = replace(result, filled=standard_errors(prepared, problem, result.filled))
+        # Bounds are on the values, and not on the amounts that stand for them.
+        inner = call.bounds if meaning.plain or not call.bounds else (-math.inf, math.inf)
+        prepared: views.Solve = Preparation(solved, solver, call.chosen or name == "auto", inner)
+        for axis in meaning.wraps:  # other methods' parameters may describe the shape
+            prepared = partial(
+                views.round_the_globe,
+                prepared,
+                axis=axis,
+                lengthen=(solver.local or call.chosen) and not call.reshape,
+            )
+        converted = Conversion(prepared, meaning, call.bounds, solver.denoises)
+        result = converted.errors(problem) if call.errors else converted(problem)
+        result = replace(result, details=result.details | said)
     if deadline.cut_short:
         warnings = (*result.warnings, *deadline.warnings())
         result = replace(result, status="time_limit", warnings=warnings)
@@ -222,6 +244,15 @@ def _lifted(problem: Problem, form: Form) -> Problem:
         problem = replace(problem, unwanted=np.zeros(problem.shape, bool))
     lifted = problem.mapped(lambda data: form.lift(data, 0), lambda mask: form.lift(mask, True))
     return replace(lifted, kind="volume", axes="", times=None)
+
+
+def _kinds(given: Any, shape: tuple[int, ...], letters: str) -> tuple[Values, ...]:
+    kinds: Any = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(kind, str) and kind in get_args(Values) for kind in kinds):
+        raise UsageError(f"values must be amount, angle or class, not {given!r}.")
+    if len(kinds) not in (1, dict(zip(letters, shape, strict=False)).get("v")):
+        raise UsageError("values needs one kind, or one for each slice along the axis v of axes.")
+    return tuple(kinds)
 
 
 def _numbers(data: ArrayLike) -> Array:

@@ -123,6 +123,8 @@ def _solve_facts(record: Record) -> Iterator[tuple[str, str]]:
     mode = ", as published" * record.as_published
     if axes := record.details.get("axes"):
         yield "axes", f"{axes} ({', '.join(_AXES.get(letter, letter) for letter in axes)})"
+    if values := record.details.get("values"):
+        yield "values", values
     yield "method", f"{record.method}: {chosen}" if chosen else f"{record.method}{mode}"
     if reason:
         yield "why", reason

@@ -10,13 +10,30 @@ from dataclasses import replace
 import numpy as np
 
 from tcinpaint.layout import UNKNOWN, Array, Kind
-from tcinpaint.solve.axes import moments
+from tcinpaint.solve.axes import moments, others
 from tcinpaint.solve.problem import Problem, cast
 from tcinpaint.solve.result import Result
 
 Solve = Callable[[Problem], Result]
 
 _FAR = 3.0  # standard deviations. A mean so far from 0 is taken off; a nearer one keeps the sign.
+_RIM, _MOST_RIM = 8, 32  # an axis that wraps is lengthened by this part of it, up to these slices
+
+
+def round_the_globe(solve: Solve, problem: Problem, axis: int, lengthen: bool) -> Result:
+    """An axis whose ends meet is cut open where the fewest gaps are near. If there still are some,
+    each end may be lengthened by slices from the other."""
+    side = problem.shape[axis]
+    rim = min(max(side // _RIM, 1), _MOST_RIM)
+    counts = problem.wanted.sum(others(problem.ndim, axis))
+    near = np.convolve(np.pad(counts, (rim, rim - 1), "wrap"), np.ones(2 * rim, int), "valid")
+    if not near[0]:
+        return solve(problem)
+    cut = int(near.argmin())
+    rim *= bool(lengthen and near[cut])
+    order = np.arange(cut - rim, cut + side + rim) % side
+    result = solve(problem.mapped(lambda array: array.take(order, axis)))
+    return replace(result, filled=result.filled.take((np.arange(side) - cut) % side + rim, axis))
 
 
 def as_pairs(solve: Solve, problem: Problem) -> Result:

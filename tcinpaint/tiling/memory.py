@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tcinpaint.layout import Layout
 from tcinpaint.media.faults import PROGRAM_BYTES, format_size, too_little_memory
-from tcinpaint.methods import complete, registry
+from tcinpaint.methods import complete, conversion, registry
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.solver import Tiling
 from tcinpaint.tiling.geometry import Split
@@ -165,6 +165,11 @@ def _cost(split: Split, layout: Layout, method: Method, resident: int, holdout: 
     if method.errors:  # the data travels as floats, and a fill is held while a trial is solved
         entry = max(2 * entry, 4) if layout.dtype.kind not in "fc" else max(entry, 4)
         solve = max(solve, math.prod(shape) * _ERRORS_BYTES) + math.prod(shape) * 2 * entry
+    if not layout.meaning.plain:
+        planes = conversion.widening(layout.meaning, layout.letters)
+        solve = int(planes * solve) + math.prod(shape) * conversion.CODING_BYTES
+    if layout.meaning.wraps and split.is_whole(layout.grid):  # a copy, with a rim at each end
+        solve += solve // 4 + math.prod(shape) * (2 * entry + 1)
     if holdout:
         resident += min(split.longest(0), layout.shape[0]) * row * (entry + _HOLDOUT_BYTES)
     ahead = 0 if split.is_whole(layout.grid) else 2 * split.halo[0] + 2

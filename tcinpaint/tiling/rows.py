@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tcinpaint.layout import Array, Layout, Mask, Planar, Region
+from tcinpaint.meaning import Meaning
 from tcinpaint.tiling.chunk import Chunk
 from tcinpaint.tiling.geometry import Tile, around, relative, size, whole
 
@@ -18,8 +19,10 @@ class Rows:
     Solutions wait, cropped, until their chunk leaves, so a frame with a small stamp is held once.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, errors: bool = False) -> None:
+        """With `errors` the solutions are amounts, whatever the values are."""
         self.layout = layout
+        self._meaning = Meaning() if errors else layout.meaning
         self.stop = 0  # rows read so far
         self._chunks: deque[Chunk] = deque()
         self._solutions: dict[int, list[Solution]] = defaultdict(list)  # by their chunk's start
@@ -115,9 +118,21 @@ class Rows:
             target, given = filled[relative(box, frame)], values[relative(box, part)]
             if fades:
                 share = tile.share(box)
-                _mix(target, given, share[..., None] if self.layout.has_channels else share)
+                share = share[..., None] if self.layout.has_channels else share
+                if not self._meaning.plain:
+                    apart = self._apart(box, target, given)
+                    given = np.where(apart & (share < 0.5), target, given)
+                    share = np.where(apart, 1, share)
+                _mix(target, given, share)
             else:
                 target[...] = given
+
+    def _apart(self, box: Region, ours: Array, theirs: Array) -> Mask:
+        """Where no value lies between two tiles': classes, and angles on either side of north."""
+        letters = self.layout.letters
+        meaning = self._meaning.within(box, self.layout.shape, letters)
+        classes, angles = (meaning.where(kind, ours.ndim, letters) for kind in ("class", "angle"))
+        return np.asarray(classes | (angles & (np.abs(1.0 * ours - theirs) > meaning.turn / 2)))
 
     def _parts(self, box: Region) -> Iterator[tuple[Chunk, Region, Region]]:
         """Each chunk that `box` meets, with their common part in its own and in overall terms."""

@@ -8,8 +8,10 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from tcinpaint.clock import Deadline
-from tcinpaint.layout import Layout, count_gaps
+from tcinpaint.layout import Layout, Region, count_gaps
 from tcinpaint.methods.call import Method
 from tcinpaint.solve.problem import Excerpt
 from tcinpaint.solve.result import Progress, Result, Status
@@ -66,6 +68,7 @@ class _Solve:
     tile: Tile
     task: Task
     extent: float  # its share of the whole job
+    inside: Region  # the tile's view, in the task's arrays
     wait: Pending = field(init=False)
     key: str | None = None  # where to keep it, unless it came from there
     fraction: float = 0.0
@@ -87,7 +90,7 @@ class Stream:
     purpose: str = ""  # of a pass that isn't the fill, whose own status nobody sees
 
     def fill(self, chunks: Iterator[Chunk]) -> Generator[Chunk]:
-        self._rows = Rows(self.layout)
+        self._rows = Rows(self.layout, self.method.errors)
         self._queue: deque[_Solve | Strip] = deque()  # each strip follows its tiles
         self._done = self._handed_out = 0.0
         self._began = 0.0
@@ -124,12 +127,11 @@ class Stream:
 
     def _start(self, tile: Tile, extent: float, strip: Strip) -> _Solve:
         self._began = self._began or time.monotonic()
-        data, missing = self._rows.values(tile.view), self._rows.missing(tile.view)
-        method, ignored = self._within_time(extent), self._rows.ignored(tile.view)
-        layout = self.layout
+        layout, method = self.layout, self._within_time(extent)
+        (data, missing, ignored), inside = self._context(tile)
         meaning = layout.meaning.within(tile.view, layout.shape, layout.letters)
         task = Task(data, missing, layout.kind, method, self._excerpt(tile), ignored, meaning)
-        solve = _Solve(tile, task, extent)
+        solve = _Solve(tile, task, extent, inside)
         self._handed_out += extent
         if self.store:
             key = self.store.key(task)
@@ -148,6 +150,33 @@ class Stream:
         alone = len(strip.tiles) == 1 and (last or self.max_strips == 1)
         solve.wait = self.workers.submit(task, listen, alone=alone)
         return solve
+
+    def _context(self, tile: Tile) -> tuple[list[Any], Region]:
+        """The values, gaps and ignored entries that a tile sees, and where its view lies in them.
+        At an end of an axis that wraps, it sees the other end too."""
+        rows, view = self._rows, tile.view
+        seen: list[Any] = [rows.values(view), rows.missing(view), rows.ignored(view)]
+        inside = relative(view, view)
+        for axis in self.layout.meaning.wraps[:1]:
+            side = self.layout.shape[axis]
+            if axis >= len(view) or (view[axis].start == 0) == (view[axis].stop == side):
+                continue
+            if not axis:
+                warn("its longitude is its first axis, so tiles don't see across the date line.")
+                continue
+            length, first = inside[axis].stop, view[axis].start == 0
+            context = length - (tile.target[axis].stop - tile.target[axis].start)
+            rim = min(max(self.split.halo[axis], context), side - length)
+            far = slice(side - rim, side) if first else slice(0, rim)
+            box = (*view[:axis], far, *view[axis + 1 :])
+            more: list[Any] = [rows.values(box), rows.missing(box), rows.ignored(box)]
+            if seen[2] is not None or more[2] is not None:
+                for each in (seen, more):
+                    each[2] = np.zeros(each[1].shape, bool) if each[2] is None else each[2]
+            pairs = zip(more, seen, strict=True) if first else zip(seen, more, strict=True)
+            seen = [None if pair[0] is None else np.concatenate(pair, axis) for pair in pairs]
+            inside = (*inside[:axis], slice(rim * first, rim * first + length), *inside[axis + 1 :])
+        return seen, inside
 
     def _excerpt(self, tile: Tile) -> Excerpt | None:
         if self.layout.kind != "video":
@@ -172,7 +201,7 @@ class Stream:
         self.tally.seconds = time.monotonic() - self._began
         if self.store and solve.key:
             self.store.save(solve.key, solve.task, result)
-        self._rows.paste(solve.tile, result.filled)
+        self._rows.paste(solve.tile, result.filled[solve.inside])
         if solve.task.knows_nothing:
             self._rows.note_unreached(solve.tile)
         self.tally.add(result, count_gaps(solve.task.missing))

@@ -4,13 +4,15 @@ import hashlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tcinpaint.errors import TcinpaintError
-from tcinpaint.layout import Array
+from tcinpaint.layout import Array, Mask
+from tcinpaint.meaning import Meaning
 from tcinpaint.media.arrays.container import history_line
 from tcinpaint.media.chunking import gather
 from tcinpaint.media.extras import library
@@ -43,14 +45,40 @@ def read(path: Path, request: Request) -> Source:
     )
     if layout.kind == "volume":
         layout = replace(layout, page_axes=1, letters="tyx" if "FrameTime" in header else "zyx")
+    padding = _padding(header, dtype)
+
+    def load() -> Array:
+        pixels = _header(path).pixel_array.astype(dtype).reshape(shape)
+        if padding:
+            pixels[_is_padding(pixels, padding)] = padding[0]
+        return np.asarray(pixels)
+
+    if len(padding) > 1:  # the range lies to one side of the image's values
+        low, high, pixels = min(padding), max(padding), load()
+        above = np.count_nonzero(pixels > high) >= np.count_nonzero(pixels < low)
+        valid = (high + 1, math.inf) if above else (-math.inf, low - 1)
+        layout = replace(layout, meaning=Meaning(valid=valid))
     return Source(
         path,
         layout,
-        lambda: _header(path).pixel_array.astype(dtype).reshape(shape),
+        load,
         details=header,
         extras=("DICOM tags",),
-        nodata=padding if isinstance(padding := header.get("PixelPaddingValue"), int) else None,
+        nodata=padding[0] if padding else None,
+        translate_key=lambda key: padding[:1] if _is_padding(np.array(key), padding).all() else key,
     )
+
+
+def _padding(header: Any, dtype: np.dtype[Any]) -> tuple[int, ...]:
+    """The padding value, and the other end of its range, as far as it has them."""
+    ends = (header.get(name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit"))
+    given = takewhile(lambda end: isinstance(end, int), ends)
+    # Some scanners write those of signed pixels without a sign.
+    return tuple(end - 2**16 * (dtype == np.int16 and end >= 2**15) for end in given)
+
+
+def _is_padding(pixels: Array, padding: tuple[int, ...]) -> Mask:
+    return (pixels >= min(padding, default=1)) & (pixels <= max(padding, default=0))
 
 
 def is_one_series(paths: Sequence[Path]) -> bool:
@@ -93,6 +121,10 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         image, pixels = pydicom.dcmread(source.path), gather(chunks, source.layout)
         bits, signed = image.BitsStored, image.PixelRepresentation
         pixels = pixels.clip(-signed << bits - 1, (1 << bits - signed) - 1)
+        if padding := _padding(image, pixels.dtype):  # what is still padding keeps its own value
+            old_pixels = image.pixel_array.reshape(pixels.shape)
+            kept = _is_padding(old_pixels, padding) & (pixels == padding[0])
+            pixels = np.where(kept, old_pixels, pixels).astype(pixels.dtype)
         original = pydicom.Dataset()
         original.ReferencedSOPClassUID = image.get("SOPClassUID")
         original.ReferencedSOPInstanceUID = old = image.get("SOPInstanceUID", "")

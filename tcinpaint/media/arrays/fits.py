@@ -4,6 +4,7 @@ import shutil
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
+from tcinpaint.meaning import Meaning
 from tcinpaint.media.arrays import container
 from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
@@ -18,6 +20,7 @@ from tcinpaint.media.chunking import gather
 from tcinpaint.media.extras import library
 from tcinpaint.media.faults import check_stored
 from tcinpaint.media.source import Encoding, Request, Source, Writer
+from tcinpaint.solve.cf import is_full_circle
 
 _TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 _AS_IN_CF = {"BSCALE": "scale_factor", "BZERO": "add_offset", "BLANK": "_FillValue"}
@@ -49,6 +52,7 @@ def read(path: Path, request: Request) -> Source:
         cards = {name: unit.header[key] for key, name in _AS_IN_CF.items() if key in unit.header}
         kinds = (unit.header.get(f"CTYPE{axis}", "") for axis in range(len(variable.shape), 0, -1))
         axes = [_axis(str(kind)) for kind in kinds]
+        wraps = _is_whole_sky(unit.header)
     stored = container.Stored(str(index), variable.shape, Packing.of(variable.dtype, cards), axes)
 
     @contextmanager
@@ -56,7 +60,17 @@ def read(path: Path, request: Request) -> Source:
         with _opened(path) as units:
             yield units[index].data
 
-    return stored.source(path, opened, path.stat().st_size)
+    source = stored.source(path, opened, path.stat().st_size)
+    if wraps:
+        source.layout = replace(source.layout, meaning=Meaning(wraps=(len(axes) - 1,)))
+    return source
+
+
+def _is_whole_sky(header: Any) -> bool:
+    """Whether its rows go right round, in a cylindrical projection."""
+    kind, step = str(header.get("CTYPE1")), header.get("CDELT1", header.get("CD1_1"))
+    cylindrical = kind.endswith(("-CAR", "-CEA", "-MER")) and _axis(kind) == "x"
+    return cylindrical and isinstance(step, int | float) and is_full_circle(step, header["NAXIS1"])
 
 
 def _variable(name: str, unit: Any) -> Variable:

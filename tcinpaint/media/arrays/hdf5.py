@@ -6,7 +6,7 @@ The functions that take an open `h5py.File` run in the child process of `isolati
 import math
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,8 @@ from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
 from tcinpaint.media.faults import damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer
+from tcinpaint.solve import cf
 
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _NEVER_SHRINK = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32)
 
 
@@ -77,14 +77,31 @@ def _find(file: h5py.File, path: Path, request: Request) -> container.Stored:
     name = choose(path, [_variable(*pair) for pair in items.items()], request).name
     dataset = items[name]
     require_readable(path, name, dataset)
-    packing = Packing.of(
-        dataset.dtype, {k: dataset.attrs[k] for k in _PACKING if k in dataset.attrs}
-    )
+    notes = {key: dataset.attrs[key] for key in cf.ATTRIBUTES if key in dataset.attrs}
+    netcdf = "_NCProperties" in file.attrs or "_Netcdf4Coordinates" in dataset.attrs
+    packing = Packing.of(dataset.dtype, notes, netcdf)
+    axes, unwritten = [], 0
+    with suppress(TcinpaintError, OSError, KeyError, RuntimeError):  # the fill can do without
+        axes, unwritten = coordinates(file, path, name), _unwritten(dataset, items.values())
     names = [
         axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
         for axis in dataset.dims
     ]
-    return container.Stored(name, dataset.shape, packing, names, (dataset.chunks or [1])[0])
+    depth = (dataset.chunks or [1])[0]
+    return container.Stored(name, dataset.shape, packing, names, depth, notes, axes, unwritten)
+
+
+def _unwritten(dataset: h5py.Dataset, items: Iterable[Any]) -> int:
+    """An unlimited dimension is as long as its longest variable, and a shorter one just ends."""
+
+    def sides(each: h5py.Dataset) -> dict[str, int]:
+        pairs = zip(each.dims, each.shape, each.maxshape, strict=True)
+        unlimited = ((axis, side) for axis, side, most in pairs if most is None)
+        return {(axis[0] if len(axis) else each).name: side for axis, side in unlimited}
+
+    own = sides(dataset)
+    others = [sides(each) for each in items if own and getattr(each, "shape", None)]
+    return max((each.get(k, 0) - side for each in others for k, side in own.items()), default=0)
 
 
 def _variable(name: str, item: Any) -> Variable:
@@ -132,7 +149,9 @@ def rewriter(source: Source) -> Writer:
 
 def _history(file: h5py.File) -> bytes | None:
     text = file.attrs.get("history")
-    text = text.encode() if isinstance(text, str) else text
+    if isinstance(text, np.ndarray) and text.shape == (1,):  # as netCDF stores text beyond ASCII
+        text = text[0]
+    text = text.encode(errors="surrogateescape") if isinstance(text, str) else text
     return bytes(text) if isinstance(text, bytes) else None
 
 

@@ -75,8 +75,11 @@ def _find(file: Any, path: Path, full_path: Path, request: Request) -> container
     if promised > full_path.stat().st_size or _ends_early(full_path):
         raise damaged(path, "a variable ends early")
     found = file[choose(path, variables, request).name]
-    packing = Packing.of(found.dtype, found.__dict__)
-    return container.Stored(found.name, found.shape, packing, found.dimensions)
+    notes, names = found.__dict__, found.dimensions
+    packing = Packing.of(found.dtype, notes, netcdf=True)
+    return container.Stored(
+        found.name, found.shape, packing, names, 1, notes, _coordinates(file, names)
+    )
 
 
 def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
@@ -107,8 +110,9 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
 
 
 def _add_history(file: Any, line: str) -> None:
-    if isinstance(old := file.__dict__.get("history"), str):
-        file.history = f"{old.rstrip()}\n{line}".strip()
+    if isinstance(file.__dict__.get("history"), str):  # as bytes, since its encoding is unknown
+        old = file.getncattr("history", encoding="latin-1").encode("latin-1")
+        file.history = b"\n".join([old.rstrip(), line.encode()]).strip()
 
 
 def _axes(source: Source) -> tuple[Sequence[str], list[container.Axis]]:

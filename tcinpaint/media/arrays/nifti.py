@@ -18,10 +18,13 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
+from tcinpaint.meaning import Meaning
 from tcinpaint.media.arrays import raw
 from tcinpaint.media.arrays.variables import array_layout
 from tcinpaint.media.faults import DEFLATE_RATIO, check_memory, check_stored, damaged
 from tcinpaint.media.source import Encoding, Request, Source, Writer, make_layout
+
+_LABELS = (1002, 1003)  # the intents of an atlas or a segmentation
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ def read(path: Path, request: Request) -> Source:
     slope, intercept = header.get_slope_inter()
     scaling = None if slope is None or (slope, intercept) == (1, 0) else (slope, intercept)
     layout = make_layout(shape, np.float64 if scaling else stored, "volume")
+    if header["intent_code"] in _LABELS:
+        layout = replace(layout, meaning=Meaning(("class",)))
 
     def stream() -> Iterator[Array]:
         with _open(path) as file:

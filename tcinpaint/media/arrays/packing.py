@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from tcinpaint.layout import Array, Mask
+from tcinpaint.layout import Array, Bounds, Mask
+from tcinpaint.solve import cf
 from tcinpaint.solve.problem import cast
+
+# What netCDF leaves where nothing was written, unless a variable names its own fill value.
+_UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_UNWRITTEN |= {"i8": -9223372036854775806, "u8": 18446744073709551614}
+_UNWRITTEN_FLOAT = 9.969209968386869e36  # which is no reading in any file
 
 
 @dataclass(frozen=True)
@@ -20,22 +26,24 @@ class Packing:
     offset: float = 0.0
     blanks: tuple[float, ...] = ()  # stored numbers that mean no data
     unsigned: bool = False  # the stored integers only pretend to have a sign
+    flags: tuple[float, ...] = ()  # further stored numbers that are no readings
+    valid: Bounds | None = None  # nor are the values beyond these
 
     @classmethod
-    def of(cls, stored: Any, attributes: Mapping[str, Any]) -> "Packing":
+    def of(cls, stored: Any, attributes: Mapping[str, Any], netcdf: bool = False) -> "Packing":
         """By the CF conventions, which netCDF, HDF5 and Zarr files share."""
-
-        def numbers(*names: str) -> list[Any]:
-            found = (np.ravel(attributes[name]) for name in names if name in attributes)
-            return [n for values in found if values.dtype.kind in "iuf" for n in values.tolist()]
-
-        scale, offset = [*numbers("scale_factor"), 1][0], [*numbers("add_offset"), 0][0]
+        scale, offset = cf.scaling(attributes)
         stored = np.dtype(stored).newbyteorder("=")
         unsigned = stored.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower()
-        blanks = numbers("_FillValue", "missing_value") if stored.kind in "iuf" else []
+        blanks = (
+            cf.numbers(attributes, "_FillValue", "missing_value") if stored.kind in "iuf" else []
+        )
         if unsigned:
             blanks = [blank % 256**stored.itemsize for blank in blanks]
-        return cls(stored, scale or 1, offset, tuple(blanks), unsigned)
+        flags: list[float] = [_UNWRITTEN_FLOAT] * (stored.kind == "f" and stored.itemsize > 2)
+        if netcdf and "_FillValue" not in attributes and not unsigned:
+            flags += filter(None, [_UNWRITTEN.get(stored.str[1:])])
+        return cls(stored, scale, offset, tuple(blanks), unsigned, tuple(flags))
 
     @property
     def _whole(self) -> np.dtype[Any]:
@@ -57,12 +65,31 @@ class Packing:
     def values(self, stored: Array) -> Array:
         stored = np.ascontiguousarray(stored, self.stored).view(self._whole)
         if self.dtype.kind != "f":
+            if self.blanks and (flagged := self.flagged(stored, stored)).any():
+                return np.where(flagged, np.array(self.blanks[0]).astype(stored.dtype), stored)
             return stored
         values = stored.astype(self.dtype)
         if (self.scale, self.offset) != (1, 0):
             values = values * self.scale + self.offset
-        values[is_blank(stored, *self.blanks)] = np.nan
+        values[is_blank(stored, *self.blanks) | self.flagged(stored, values)] = np.nan
         return values
+
+    def flagged(self, stored: Array, values: Array) -> Mask:
+        found = is_blank(stored, *self.flags)
+        return found | cf.outside(values, self.valid) if self.valid else found
+
+    def key(self, given: tuple[float, ...]) -> tuple[float, ...]:
+        """A key that names a blank or a flag means what those are read as."""
+        with np.errstate(over="ignore"):
+            number = np.array(given[:1], self.stored if self.stored.kind == "f" else float)
+        named = is_blank(number, *self.blanks) | is_blank(number, *self.flags)
+        if self.valid:
+            named |= cf.outside(number * self.scale + self.offset, self.valid) & cf.outside(
+                number, self.valid
+            )
+        if len(given) > 1 or not named.any():
+            return given
+        return (math.nan,) if self.dtype.kind == "f" else self.blanks[:1] or given
 
     def repacked(self, values: Array, old: Array) -> Array:
         """The stored numbers `old`, changed only where `values` differ from theirs."""
@@ -70,7 +97,7 @@ class Packing:
         new = values[changed]
         if self.dtype.kind == "f":
             new = cast((new.astype(float) - self.offset) / self.scale, self._whole)
-            for blank in self.blanks:
+            for blank in sorted((*self.blanks, *self.flags), key=abs, reverse=True):
                 new = off_the_blank(new, blank)
         result = np.array(old, self.stored)
         result[changed] = new.view(self.stored)

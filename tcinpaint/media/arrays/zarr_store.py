@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ def read(path: Path, request: Request) -> Source:
     variables = [_variable(name, note) for name, note in notes.items() if "shape" in note]
     name = choose(path, variables, request).name
     note = notes.get(name) or notes["."]
-    if "pickle" in json.dumps([note.get(key) for key in ("filters", "compressor", "codecs")]):
+    if _is_pickled(note):
         raise TcinpaintError(f"{path}: it holds pickled Python objects, which are never loaded.")
     array = _array(path, name, "r")
     attributes = dict(array.attrs)
@@ -45,8 +45,19 @@ def read(path: Path, request: Request) -> Source:
 
         attributes["_FillValue"] = np.frombuffer(base64.b64decode(text), "<f8")
     packing = Packing.of(array.dtype, attributes)
-    stored = container.Stored(name, array.shape, packing, names, (array.shards or array.chunks)[0])
+    axes, depth = [], (array.shards or array.chunks)[0]
+    for label, side in zip(names, array.shape, strict=False):
+        beside = f"{name.rpartition('/')[0]}/{label}".lstrip("/")
+        if notes.get(beside, {}).get("shape") == [side] and not _is_pickled(notes[beside]):
+            with suppress(ValueError, RuntimeError, OSError):  # the fill can do without
+                axis = _array(path, beside, "r")
+                axes.append((label, np.asarray(axis[:]), dict(axis.attrs)))
+    stored = container.Stored(name, array.shape, packing, names, depth, attributes, axes)
     return stored.source(path, lambda: nullcontext(array), sum(f.stat().st_size for f in files))
+
+
+def _is_pickled(note: dict[str, Any]) -> bool:
+    return "pickle" in json.dumps([note.get(key) for key in ("filters", "compressor", "codecs")])
 
 
 def _variable(name: str, note: dict[str, Any]) -> Variable:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array, Layout
+from tcinpaint.meaning import Meaning, Values
 from tcinpaint.media.arrays.variables import array_layout
 from tcinpaint.media.chunking import gather, nbytes
 from tcinpaint.media.faults import check_memory, check_stored, damaged
@@ -52,6 +54,7 @@ class Details:
     planar: bool = False
     inverted: bool = False  # stored with 0 as white
     beside: Callable[[], tuple[Array, int]] | None = None  # a mask or infrared page, and its flags
+    legend: Array | None = None  # (3, codes): the colour table of a map of classes
 
 
 def read(path: Path, request: Request) -> Source:
@@ -77,19 +80,25 @@ def read(path: Path, request: Request) -> Source:
         nodata = page.tags.valueof(tiff_tags.NODATA)
         pages = enumerate(each.aspage() for each in file.pages) if page.is_geotiff else ()
         valid = next((n for n, each in pages if each.is_mask and not each.is_reduced), None)
-        palette = page.photometric == PHOTOMETRIC.PALETTE
+        # In a map, a colour table is only a legend for the codes. In a picture, they are colours.
+        is_map = page.is_geotiff or nodata is not None or tiff_tags.GDAL in page.tags
+        legend = page.colormap if is_map and page.dtype.kind in "bu" else None
+        palette = page.photometric == PHOTOMETRIC.PALETTE and legend is None
+        wraps = tiff_tags.spans_the_globe(page) and orientation == 1
         colours = _palette(page.colormap) if palette else None
     samples, grid = page.samplesperpixel + 2 * palette, (page.imagelength, page.imagewidth)
     planar, white = page.axes.startswith("S"), 2 ** int(np.max(page.bitspersample)) - 1
-    stretch = page.dtype.kind in "bu" and white < 2**16 and not palette
+    stretch = page.dtype.kind in "bu" and white < 2**16 and not palette and legend is None
     stretch = stretch and (nodata is None or white in (1, 255, 65535))  # else they are readings
     dtype = page.dtype if not stretch else np.dtype(np.uint8 if white < 256 else np.uint16)
     dtype = dtype if colours is None else colours.dtype
+    dtype = np.dtype(np.uint8) if dtype.kind == "b" else dtype
     shape = array_layout(path, (*stack, *grid, *[samples] * (samples > 1)), dtype).shape
     if len(noted) > 2 and noted[-1] == 1 and not palette:  # a last axis of 1 leaves no other trace
         shape = noted
     packed = math.prod(stack) * math.prod(page.shape) * white.bit_length() // 8
-    check_stored(path, packed, compression=1 if page.compression == COMPRESSION.NONE else 2**16)
+    in_full = page.compression == COMPRESSION.NONE and all(page.databytecounts)  # not sparse
+    check_stored(path, packed, compression=1 if in_full else 2**16)
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE and stretch
     extra = len(page.extrasamples)
 
@@ -100,7 +109,7 @@ def read(path: Path, request: Request) -> Source:
         data = data.reshape(*stack, *page.shape)
         data = np.moveaxis(data, -3, -1) if planar else data
         data = data if colours is None else _look_up(data, colours, white, extra)
-        data = to_full_range(data, white) if stretch else data
+        data = to_full_range(data, white) if stretch else data.astype(dtype, copy=False)
         return (_negative(data, samples - 1) if inverted else data).reshape(shape)
 
     alpha = extra == 1 and page.extrasamples[0] in _ALPHAS
@@ -110,6 +119,8 @@ def read(path: Path, request: Request) -> Source:
     is_volume = stack or bands or len(shape) > 3
     layout = make_layout(shape, dtype, "volume" if is_volume else "photo")
     layout = replace(layout, alpha=alpha and not is_volume, page_axes=len(stack), cmyk=cmyk)
+    kinds: tuple[Values, ...] = () if legend is None else ("class",)
+    layout = replace(layout, meaning=Meaning(kinds, wraps=(len(stack) + 1,) * wraps))
     turn = orientation if 1 <= orientation <= 8 else 1
 
     def other_page() -> tuple[Array, int]:
@@ -118,6 +129,9 @@ def read(path: Path, request: Request) -> Source:
             return np.ascontiguousarray(exif.upright(other.asarray(), turn)), int(other.subfiletype)
 
     details = Details(options, tags, planar, inverted, other_page if beside or valid else None)
+    if legend is not None:
+        options["photometric"] = PHOTOMETRIC.MINISBLACK
+        details = replace(details, legend=legend)
     source = upright_source(path, layout, decode, metadata, details, turn)
     source.left_out += ("Photoshop layers",) * (_LAYERS in page.tags)
     if options["photometric"] not in _USUAL_COLOURS:
@@ -125,7 +139,10 @@ def read(path: Path, request: Request) -> Source:
     source.extras = ("map coordinates",) * any(tag[0] in tiff_tags.GEO for tag in tags)
     source.extras += ("premultiplied alpha",) * (EXTRASAMPLE.ASSOCALPHA in page.extrasamples)
     with suppress(TypeError, ValueError):
-        source.nodata = None if palette or white == 1 else float(nodata)
+        source.nodata = None if palette or (white == 1 and stretch) else float(nodata)
+    if legend is not None:
+        source.extras += ("colour table",)
+        source.translate_key = partial(_code_of, _palette(legend))
     if valid is not None and turn == 1 and not stack:
         outside = (*grid, *[1] * (len(shape) - 2))
         source.void = lambda: (tifffile.imread(path, key=valid) == 0).reshape(outside)
@@ -229,6 +246,13 @@ def _palette(colormap: Any) -> Array:
     return high.astype(np.uint8) if ((low == high) | (low == 0)).all() else colormap.T
 
 
+def _code_of(colours: Array, key: tuple[float, ...]) -> tuple[float, ...]:
+    """A key that is a colour means the first code of that colour, if there is one."""
+    if len(key) != colours.shape[1]:
+        return key
+    return (int([*np.flatnonzero((colours == key).all(1)), -1][0]),)
+
+
 def _options(file: tifffile.TiffFile, page: Any) -> dict[str, Any]:
     photometric = page.photometric
     if photometric == PHOTOMETRIC.PALETTE or (
@@ -269,6 +293,11 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         options |= {"description": ENTRY_MASK_NOTE}
     if isinstance(source.details, Details) and _has_samples(source):
         options["planarconfig"] = "separate" if details.planar else "contig"
+    if details.legend is not None and source.format:  # not for its masks or standard errors
+        spare = 256**layout.dtype.itemsize - details.legend.shape[1]
+        options["colormap"] = np.pad(details.legend, ((0, 0), (0, max(spare, 0))))
+        if not _has_samples(source):
+            options["photometric"] = PHOTOMETRIC.PALETTE
     options["iccprofile"] = source.metadata.icc
     tags = [tag for tag in details.tags if source.format or tag[0] != tiff_tags.NODATA]
     if xmp := source.metadata.xmp:

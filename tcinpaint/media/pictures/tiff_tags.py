@@ -14,15 +14,17 @@ from tcinpaint.layout import Array
 from tcinpaint.media.faults import damaged
 from tcinpaint.media.pictures import exif
 from tcinpaint.media.source import ENTRY_MASK_NOTE, Metadata
+from tcinpaint.solve.cf import is_full_circle
 from tcinpaint.warning import warn
 
 GEO = (33550, 33922, 34264, 34735, 34736, 34737)
-NODATA = 42113  # GDAL's
+GDAL, NODATA = 42112, 42113  # GDAL's notes, and its no-data value
+_GEOGRAPHIC = 2  # the model of a grid in degrees
 XMP, _ICC, _EXIF, _GPS, _INTEROP = 700, 34675, 34665, 34853, 40965
 DESCRIPTION = 270
 _TEXT = (DESCRIPTION, 271, 272, 305, 306, 315, 33432)  # shared with EXIF: camera, date, author, ...
 # Document and page names, position, white point and primaries, IPTC, GDAL's and ImageJ's notes.
-_CARRIED = (269, 285, 286, 287, 316, 318, 319, 33723, 42112, NODATA, 50838, 50839, 50844, *GEO)
+_CARRIED = (269, 285, 286, 287, 316, 318, 319, 33723, GDAL, NODATA, 50838, 50839, 50844, *GEO)
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 Directory = dict[int, Any]  # values by their tag
@@ -45,6 +47,14 @@ def read(path: Path, file: tifffile.TiffFile) -> tuple[Metadata, list[Any]]:
         entry_mask=page.description == ENTRY_MASK_NOTE,
     )
     return metadata, [_copy(file, tag) for tag in page.tags if tag.code in _CARRIED]
+
+
+def spans_the_globe(page: Any) -> bool:
+    with suppress(TypeError, ValueError, KeyError, IndexError):  # the keys are absent or damaged
+        keys = page.geotiff_tags
+        in_degrees = keys["GTModelTypeGeoKey"] == _GEOGRAPHIC
+        return in_degrees and is_full_circle(keys["ModelPixelScale"][0], page.imagewidth)
+    return False
 
 
 def _block(path: Path, page: Any, code: int) -> bytes | None:

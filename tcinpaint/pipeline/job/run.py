@@ -18,6 +18,7 @@ from tcinpaint.media.formats import output_format
 from tcinpaint.methods import complete
 from tcinpaint.pipeline.job import exchange, peak_memory
 from tcinpaint.pipeline.job.admission import admit, with_time_status
+from tcinpaint.pipeline.job.angles import with_signs
 from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
 from tcinpaint.pipeline.job.outputs import JobOutputs
 from tcinpaint.pipeline.job.passes import Passes, Share
@@ -99,10 +100,13 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         uncertainty = Uncertainty(job.uncertainty, mask)
         held = evaluation.resident_bytes + (output.writer.resident_bytes if output else 0)
         admit(held, source, job, limits)
-        delegate = solver.delegate(
-            layout, mask.gaps(), partial(read_part, mask, job.method, limits)
+        delegate = None  # a trial on angles or codes would mislead, so each tile then decides
+        if layout.meaning.plain:
+            sample = partial(read_part, mask, job.method, limits)
+            delegate = solver.delegate(layout, mask.gaps(), sample)
+        passes = Passes(
+            job, delegate, with_signs(mask), limits, share, callback, evaluation.wants_errors
         )
-        passes = Passes(job, delegate, layout, limits, share, callback, evaluation.wants_errors)
     with closing(limits):
         if job.rows:
             job.rows.begin(str(job.input))

@@ -23,6 +23,7 @@ from tcinpaint.masks.spec import Inside, Key
 from tcinpaint.meaning import Values
 from tcinpaint.media import InMemory, Input
 from tcinpaint.methods import registry
+from tcinpaint.solve import cf
 from tcinpaint.solve.parameters import Spec
 from tcinpaint.solve.spelling import parse_bounds
 from tcinpaint.warning import warn
@@ -135,10 +136,14 @@ def data(option: str, value: Any) -> Input:
     array = np.asarray(value)
     if array.dtype.kind not in "biufc":
         raise UsageError(f"{option} must be a file's name or real numbers, not {array.dtype}.")
+    name = f"the {option.lstrip('-')} array"
+    if hasattr(value, "dims") and hasattr(value, "coords"):
+        array, letters, meaning = cf.of_labelled(value)
+        return InMemory(array, name, letters, meaning)
     masked = getattr(value, "mask", None)
     if isinstance(masked, np.ndarray) and masked.any():
         array = np.where(masked, np.nan, array)
-    return InMemory(array, f"the {option.lstrip('-')} array")
+    return InMemory(array, name)
 
 
 def inputs(option: str, value: Any) -> tuple[Input, ...]:
