@@ -148,7 +148,7 @@ class Conversion:
         for place in classes:
             held = holdout.held[place]
             errors[place] = _chance(wrong[place][held], tried[place][held], confidence[place])
-        note = "for a class, --uncertainty gives the probability that the filled code is wrong."
+        note = "the uncertainty of a class is the probability that the filled code is wrong."
         return replace(result, filled=errors, warnings=(*result.warnings, note))
 
 
