@@ -151,7 +151,8 @@ def _score_facts(record: Record, listed: bool) -> Iterator[tuple[str, str]]:
         yield from _column_facts(record.columns) if listed else ()
     else:
         yield "scores", f"{against}, peak {cell('peak', record.peak)}"
-    if len(record.columns) < 2:
+    is_table = len(shape := record.shape or ()) == 2 and min(shape) > 1
+    if not record.columns or (not is_table and [c["values"] for c in record.columns] == ["amount"]):
         yield from _pooled_facts(record)
     for name, value in record.metrics.items():
         yield name.upper().replace("_MATLAB", ", m"), cell(name, value)

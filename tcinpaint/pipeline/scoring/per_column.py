@@ -89,7 +89,7 @@ class ColumnScorer:
 
     def columns(self) -> tuple[dict[str, Any], ...]:
         """The record's `columns`: those that have gaps, or that lent entries to a trial."""
-        return tuple(map(self._entry, np.flatnonzero(self._gaps + self._held)))
+        return tuple(map(self._entry, np.flatnonzero(self._gaps + self._held).tolist()))
 
     def _entry(self, column: int) -> dict[str, Any]:
         held = int(self._held[column])

@@ -77,14 +77,14 @@ def find_series(source: Source) -> Series | None:
     given = [labels.headings, labels.variables][:: -1 if time else 1] if labels else []
     numbered = [f"#{number + 1}" for number in range(count)] if count > 1 else [source.variable]
     names = next((each for each in given if len(each) == count), numbered)
-    values = meaning.values if len(meaning.values) == count else meaning.values[:1] * count
+    values: tuple[Values, ...] = meaning.values or ("amount",)
     timed = meaning.times is not None and len(meaning.times) == shape[time]
     return Series(
         shape,
         time,
         across,
         tuple(names),
-        values or ("amount",) * count,
+        values if len(values) == count else values[:1] * count,
         meaning.times if timed else None,
         timed and meaning.in_seconds,
     )

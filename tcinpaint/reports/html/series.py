@@ -117,7 +117,7 @@ def _date_ticks(first: float, last: float, dated: bool) -> Ticks:
     locator = dates.AutoDateLocator(UTC, minticks=2, maxticks=_MOST_TICKS + 1)
     marks = [
         mark
-        for mark in locator.tick_values(_date(first), _date(last))  # type: ignore[arg-type]
+        for mark in locator.tick_values(_date(first), _date(last))
         if first <= dates.num2date(mark, UTC).timestamp() <= last
     ]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]
