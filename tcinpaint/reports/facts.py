@@ -34,8 +34,8 @@ def column_errors(column: dict[str, Any]) -> tuple[str, str, str, str]:
     elif column["values"] == "class":
         own, lines = (f"{percent(column[key])} wrong" for key in ("wrong", "wrong_nearest"))
     else:
-        pair, unit = (column["rmse"], column["rmse_linear"]), "°" * (column["values"] == "angle")
-        own, lines = (cell("rmse", error, column_format("nrmse", pair)) + unit for error in pair)
+        pair = column["rmse"], column["rmse_linear"]
+        own, lines = (cell("rmse", error, column_format("nrmse", pair)) for error in pair)
     return printable(column["name"]), f"{column['gaps']:,}", own, lines
 
 

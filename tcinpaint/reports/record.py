@@ -5,8 +5,6 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from tcinpaint.meaning import Values
-
 SCHEMA = 1
 _PRIVATE = {"private": True}  # kept for displays, and left out of reports
 
@@ -48,7 +46,7 @@ class Trace:
 @dataclass(frozen=True)
 class SeriesPlot:
     name: str
-    values: Values
+    reach: float  # the longest jump that a line joins: half a turn for an angle, 0 for a class
     filled: int
     traces: tuple[Trace, ...]  # the whole; and if that is long, a close-up of its longest gap
 

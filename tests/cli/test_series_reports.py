@@ -147,7 +147,7 @@ def test_a_chart_has_dates_a_band_of_two_errors_and_no_line_over_a_gap_that_stay
     tracer = Tracer(series_of((100, 1), times=times), lambda: [made], 1600)
     tracer.add(0, values, made, made | left, values * np.nan)
     tracer.add_errors(0, made * 5.0)
-    drawing = draw(tracer.plots().plots[0].traces[0], "amount", "date")
+    drawing = draw(tracer.plots().plots[0].traces[0], np.inf, "date")
     assert drawing.span == "2021-03-01 to 2021-06-08" and "Apr" in dict(drawing.across).values()
     assert drawing.paths["known"].count("M") == 3 and drawing.paths["left"].count("M") == 1
     heights = 100 - np.array(re.findall(r"\d+", drawing.paths["band"])[1::2], float) / 20

@@ -7,8 +7,6 @@ import numpy as np
 from tcinpaint.layout import Array, Mask
 from tcinpaint.pipeline.scoring.series import Series
 
-_TURN = 360.0
-
 
 class _Held(NamedTuple):
     """Held-out entries, each with the known entry before it, or NaN if there is none."""
@@ -71,9 +69,10 @@ class ColumnScorer:
     def _score(self, cells: _Held, time_after: Array, after: Array) -> None:
         """Past either end a line is level. An angle turns the short way; a class is the nearest."""
         angle, is_class = self._angle[cells.column], self._class[cells.column]
+        turn = self._series.turn
 
         def difference(to: Array, start: Array) -> Array:
-            return np.where(angle, (to - start + _TURN / 2) % _TURN - _TURN / 2, to - start)
+            return np.where(angle, (to - start + turn / 2) % turn - turn / 2, to - start)
 
         with np.errstate(all="ignore"):
             way = (cells.time - cells.time_before) / (time_after - cells.time_before)

@@ -23,6 +23,7 @@ class Series:
     values: tuple[Values, ...]
     times: Array | None
     in_seconds: bool
+    turn: float = 360.0  # a full circle, in the angles' unit
 
     @property
     def length(self) -> int:
@@ -87,4 +88,5 @@ def find_series(source: Source) -> Series | None:
         values if len(values) == count else values[:1] * count,
         meaning.times if timed else None,
         timed and meaning.in_seconds,
+        meaning.turn,
     )

@@ -1,5 +1,6 @@
 """Keeps a chart's worth of each series as the chunks pass, however long and many they are."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -105,7 +106,7 @@ class Tracer:
         plots = [
             SeriesPlot(
                 series.names[column],
-                series.values[column],
+                {"amount": math.inf, "angle": series.turn / 2, "class": 0}[series.values[column]],
                 self._filled[column],
                 tuple(window.trace(series) for window in windows),
             )

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tcinpaint.layout import Array, Mask
-from tcinpaint.meaning import Values
 from tcinpaint.reports.record import Trace
 
 Ticks = list[tuple[float, str]]  # the place in percent, and the label
@@ -16,7 +15,6 @@ _SIDE = 2000  # of the square in which the paths lie; the template's viewBox
 _BAND = 2  # standard errors on either side
 _MARGIN = 0.06  # of the values' range, above and below
 _LAPSE = 8  # times the usual step: no line is drawn across a longer one
-_HALF_TURN = 180
 _MOST_TICKS = 5  # on the time axis: what fits on a phone
 _LABEL_DIGITS = 10
 
@@ -29,12 +27,13 @@ class Drawing:
     span: str  # the times that it covers, in words
 
 
-def draw(trace: Trace, values: Values, axis: str) -> Drawing:
+def draw(trace: Trace, reach: float, axis: str) -> Drawing:
+    is_class = not reach
     times, nothing = trace.times, np.full((2, len(trace.times)), np.nan)
     known, filled, truth, left, error = (
         trace.ranges.get(layer, nothing) for layer in ("known", "filled", "truth", "left", "error")
     )
-    band = nothing if values == "class" else filled + _BAND * error[1] * [[-1], [1]]
+    band = nothing if is_class else filled + _BAND * error[1] * [[-1], [1]]
     low, high = _limits(np.array([known, filled, truth, band]), _MARGIN)
     first, last = _limits(np.array(trace.ends), 0.005)
     xs = _SIDE * (times - first) / (last - first)
@@ -46,10 +45,8 @@ def draw(trace: Trace, values: Values, axis: str) -> Drawing:
         return _SIDE * ((high - value) / (high - low))
 
     def line(layer: Array, own: Mask) -> str:
-        joined = linked & (own[:-1] | own[1:])
-        if values != "amount":  # a class has no values between two, and north is no long way round
-            jumps = np.abs(np.diff(layer.mean(axis=0)))
-            joined &= jumps <= (_HALF_TURN if values == "angle" else 0)
+        jumps = np.abs(np.diff(layer.mean(axis=0)))
+        joined = linked & (own[:-1] | own[1:]) & (jumps <= reach)
         return "".join(_line(xs, height(layer), own, joined))
 
     is_known, is_filled = np.isfinite(known[0]), np.isfinite(filled[0])
@@ -67,7 +64,7 @@ def draw(trace: Trace, values: Values, axis: str) -> Drawing:
     else:
         across = _ticks(first, last, whole=bool((times % 1 == 0).all()))
         span = f"{axis}s {trace.ends[0]:.{_LABEL_DIGITS}g} to {trace.ends[1]:.{_LABEL_DIGITS}g}"
-    up = _ticks(low, high, whole=values == "class")
+    up = _ticks(low, high, whole=is_class)
     return Drawing({layer: path for layer, path in paths.items() if path}, across, up, span)
 
 
@@ -93,11 +90,11 @@ def _line(xs: Array, ys: Array, own: Mask, joined: Mask) -> Iterator[str]:
             yield f"M{' '.join(dict.fromkeys(points))}h0"
 
 
-def _area(xs: Array, ys: Array, joined: Mask, reach: float) -> Iterator[str]:
-    """Between the extremes, and `reach` beyond each end, so that a single bin shows."""
+def _area(xs: Array, ys: Array, joined: Mask, margin: float) -> Iterator[str]:
+    """Between the extremes, and `margin` beyond each end, so that a single bin shows."""
     for run in _runs(np.isfinite(ys[0]), joined):
         run = run[np.argsort(xs[run])]
-        x, y = np.r_[xs[run[0]] - reach, xs[run], xs[run[-1]] + reach], ys[:, run]
+        x, y = np.r_[xs[run[0]] - margin, xs[run], xs[run[-1]] + margin], ys[:, run]
         lower, upper = np.pad(y, ((0, 0), (1, 1)), "edge")
         outline = zip(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]], strict=True)
         yield f"M{' '.join(f'{x:.0f} {y:.0f}' for x, y in outline)}z"
