@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
@@ -75,6 +76,7 @@ def fill(
     track: bool = False,
     ignore: Masks | None = None,
     max_distance: int | str | None = None,
+    max_gap: int | str | timedelta | None = None,
     method: str = registry.DEFAULT_METHOD,
     param: Parameters = (),
     as_published: bool = False,
@@ -127,6 +129,7 @@ def fill(
         param: The method's parameters, as a dict or as "KEY=VALUE" texts.
         var: The variable to fill, or a list of them; in a table, the columns.
         values: "amount", "angle" or "class"; or a dict of those by variable or column.
+        max_gap: A number of steps, a `timedelta`, or text such as "6h".
         memory_limit: Bytes, or text such as "4G".
         quiet: Don't log warnings. They are in the record either way.
         verbose: Log each iteration too.
@@ -178,6 +181,7 @@ def fill(
             track=track,
             ignore=ignore,
             max_distance=max_distance,
+            max_gap=max_gap,
         ),
         replace(chosen, parameters=parameters),
         reading=_reading(var, kind, axes, group, values, add_rows),
@@ -221,6 +225,7 @@ def make_mask(
     track: bool = False,
     ignore: Masks | None = None,
     max_distance: int | str | None = None,
+    max_gap: int | str | timedelta | None = None,
     preview: Name | None = None,
     damaged: Name | None = None,
     fill_value: Number | None = None,
@@ -273,6 +278,7 @@ def make_mask(
         track=track,
         ignore=ignore,
         max_distance=max_distance,
+        max_gap=max_gap,
     )
     files = MaskFiles(
         output=parse.path("--output", output or None),
@@ -415,6 +421,7 @@ def _mask_spec(
     track: object = None,
     ignore: object = None,
     max_distance: object = None,
+    max_gap: object = None,
 ) -> MaskSpec:
     """Refuses an option that would quietly do nothing."""
     level = parse.number(float, low=0, high=1)("--sensitivity", sensitivity)
@@ -438,6 +445,7 @@ def _mask_spec(
         track=parse.flag("--track", track),
         ignores=parse.ignored("--ignore", ignore),
         max_distance=parse.positive("--max-distance", max_distance),
+        max_gap=parse.gap("--max-gap", max_gap),
     )
     if spec.invert and not spec.masks:
         raise UsageError("--invert-mask flips the file of --mask. Give one, or leave it out.")

@@ -151,6 +151,12 @@ mask_options = together(
         "is a variable of the input. Repeatable.",
     ),
     in_missing("--max-distance", metavar="N", help="Fill only within N steps of a known entry."),
+    in_missing(
+        "--max-gap",
+        metavar="N|DURATION",
+        help="Along time, fill a gap of up to N steps, or of 30min, 6h or 2d, and leave a longer "
+        "one whole.",
+    ),
 )
 
 

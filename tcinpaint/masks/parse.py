@@ -9,6 +9,13 @@ _DECIMAL = r"[0-9]{1,6}(?:\.[0-9]{1,9})?|\.[0-9]{1,9}"
 _COUNT = r"[0-9]{1,12}"
 _LENGTH = re.compile(rf"({_COUNT})|({_DECIMAL}) ?%")
 _TIME = re.compile(rf"(?:(?:([0-9]{{1,2}}):)?([0-9]{{1,3}}):)?({_DECIMAL}) ?s?")
+_SECONDS_IN = {
+    1: "s sec secs second seconds",
+    60: "min mins minute minutes",
+    3600: "h hr hrs hour hours",
+    86400: "d day days",
+    604800: "w week weeks",
+}
 _THIRD, _ALL = Percent(33.333333333), Percent(100)
 
 
@@ -98,6 +105,21 @@ def parse_unit(text: str) -> Unit:
     raise UsageError(
         f"{text!r} is not a unit. Give entry, pixel, frame, fibre:AXIS with an axis from 0, or "
         "block:N with a side of 1 or more."
+    )
+
+
+def parse_gap(text: str) -> int | Seconds:
+    """A number of steps, or a duration such as ``30min``, ``6h`` or ``2d``."""
+    word = text.strip().lower()
+    if re.fullmatch(_COUNT, word) and int(word):
+        return int(word)
+    match = re.fullmatch(rf"({_COUNT}|{_DECIMAL}) ?([a-z]+)", word)
+    for seconds, names in _SECONDS_IN.items():
+        if match and match[2] in names.split() and float(match[1]):
+            return Seconds(float(match[1]) * seconds)
+    raise UsageError(
+        f"{text!r} is not the length of a gap. Give a number of steps from 1, or a duration in s, "
+        "min, h, d or w, such as 6h."
     )
 
 

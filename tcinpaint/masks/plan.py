@@ -15,6 +15,7 @@ from tcinpaint.masks.boxes import box_marker, limited, within_marker
 from tcinpaint.masks.dilate import dilated
 from tcinpaint.masks.files import MaskFile, open_masks
 from tcinpaint.masks.ignoring import Marked, never_seen, within_reach
+from tcinpaint.masks.long_gaps import LongGaps
 from tcinpaint.masks.noise import known_range, with_noise
 from tcinpaint.masks.overlay import Overlay
 from tcinpaint.masks.spec import Box, Key, MaskSpec, Percent
@@ -41,6 +42,7 @@ class MaskPlan:
     ignorers: tuple[sources.Marker, ...] = ()
     spares_nodata: bool = False  # entries with the file's no-data value are, unless marked ...
     marks_nodata: bool = False  # ... by options that can only have meant them
+    long_gaps: LongGaps | None = None
     noise_range: tuple[float, float] | None = None  # of the clean data, if it is to get noise
     unfilled: Unfilled | None = None  # is told of the gaps that a pass leaves out
 
@@ -68,7 +70,7 @@ class MaskPlan:
 
     @property
     def ignores(self) -> bool:
-        others = self.ignore_files or self.ignorers or self.spares_nodata
+        others = self.ignore_files or self.ignorers or self.spares_nodata or self.long_gaps
         return bool(others) or self.spec.max_distance is not None
 
     @property
@@ -86,14 +88,15 @@ class MaskPlan:
 
     def gaps(self) -> Generator[Mask, None, None]:
         """What `pairs` gives as missing. The data is decoded only if the mask depends on it."""
+        with closing(self._masks()) as marked:
+            yield from (missing for _, missing, _ in marked)
+
+    def _masks(self) -> Generator[Marked, None, None]:
         layout = self.source.layout
-        if not self.spec.keys and not self._reads_values and not self.spec.transparent:
-            blank = np.broadcast_to(np.zeros((), layout.dtype), layout.shape)
-            pairs = self._marked(blank[start:stop] for start, stop in spans(layout))
-        else:
-            pairs = self._marked(self.source.chunks())
-        with closing(pairs):
-            yield from (missing for _, missing, _ in pairs)
+        if self.spec.keys or self._reads_values or self.spec.transparent:
+            return self._marked(self.source.chunks())
+        blank = np.broadcast_to(np.zeros((), layout.dtype), layout.shape)
+        return self._marked(blank[start:stop] for start, stop in spans(layout))
 
     def touched(self) -> Mask:
         """Which slices have gaps, or a mark to lift."""
@@ -113,6 +116,11 @@ class MaskPlan:
             if self.spec.dilate:
                 pairs = dilated(pairs, self.spec.dilate, layout.plane)
             marked = self._less_ignored(pairs, ignorers)
+            if self.long_gaps:
+                spec = replace(self.spec, max_distance=None)
+                ahead = replace(self, spec=spec, long_gaps=None, unfilled=None)._masks()
+                stack.enter_context(closing(ahead))
+                marked = self.long_gaps.ignored(marked, ahead, self.unfilled)
             if self.spec.max_distance is not None:
                 marked = within_reach(marked, self.spec.max_distance, layout, self.unfilled)
             for chunk, missing, ignored in marked:
@@ -129,7 +137,10 @@ class MaskPlan:
             shape = (len(chunk), *self.source.layout.fill_shape[1:])
             parts = [mark(chunk, start) for mark in ignorers]
             if self.spares_nodata:
-                parts.append(self.nodata_in(chunk) & ~(missing & self.marks_nodata))
+                spared, added = self.nodata_in(chunk), self.source.added
+                if added:
+                    spared = spared & ~sources.fixed_marker(added.absent)(chunk, start)
+                parts.append(spared & ~(missing & self.marks_nodata))
             ignored = np.broadcast_to(reduce(np.logical_or, parts), shape) if parts else None
             if self.unfilled and parts:
                 reasons = ["ignored"] * len(ignorers) + ["no_data"] * self.spares_nodata
@@ -201,6 +212,8 @@ def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPla
         marks.append(limited(drop, within))
     if spec.transparent:
         marks.append(sources.transparent_marker(source))
+    if source.added:
+        marks.append(sources.fixed_marker(source.added.absent))
     files = []
     for given in spec.masks:
         for file in open_masks(given, source, invert=spec.invert, batch=batch):
@@ -210,6 +223,8 @@ def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPla
             else:
                 files.append(file)
     plan = _with_ignored(MaskPlan(spec, source, tuple(files), tuple(marks)), batch)
+    if spec.max_gap is not None:
+        plan = replace(plan, long_gaps=LongGaps(spec.max_gap, source))
     if spec.noisy:
         sound = plan_mask(spec.without_drop, source, batch=batch).marked()
         plan = replace(plan, noise_range=known_range(sound, source))
@@ -218,7 +233,7 @@ def plan_mask(spec: MaskSpec, source: Source, *, batch: bool = False) -> MaskPla
 
 def real_damage(plan: MaskPlan, *, batch: bool = False) -> MaskPlan:
     """All that a plan marks, finds, follows or lifts, apart from what --drop hides."""
-    spec = replace(plan.spec.without_drop, max_distance=None)
+    spec = replace(plan.spec.without_drop, max_distance=None, max_gap=None)
     damage = plan_mask(spec, plan.source, batch=batch)
     return replace(damage, files=() if spec.track else damage.files, found=plan.shown.found)
 

@@ -103,6 +103,7 @@ class MaskSpec:
     span: tuple[int, int] | None = None  # the first and last frames in which a painted mask counts
     noise: float = 0  # a standard deviation, as a share of the peak
     outliers: float = 0  # a share of the known entries
+    max_gap: int | Seconds | None = None
     peak: float | None = None  # in place of the data's own, for the noise
 
     def __repr__(self) -> str:
@@ -112,7 +113,8 @@ class MaskSpec:
             name, value = field.name, getattr(self, field.name)
             if name in ("masks", "keys", "ignores"):
                 name, value = name[:-1], value if value[1:] else next(iter(value), None)
-            values[name] = value
+            if name != "max_gap" or value is not None:
+                values[name] = value
         return f"MaskSpec({', '.join(f'{name}={value!r}' for name, value in values.items())})"
 
     @property

@@ -1,6 +1,6 @@
 """The one way in."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -102,6 +102,16 @@ def name_axes(source: Source, letters: str) -> Source:
     if layout.kind == "volume" or letters != layout.axes:
         source.layout = with_letters(layout, letters)
     return source
+
+
+def add_steps(source: Source, also_filled: Collection[str]) -> Source:
+    """As --add-rows says. A table's own reader has seen to it."""
+    if source.format == "table":
+        return source
+    from tcinpaint.media.arrays.added_steps import with_added_steps
+
+    with reading(source.path):
+        return with_added_steps(source, also_filled)
 
 
 def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Source:

@@ -1,6 +1,8 @@
 """The one way out."""
 
+import shutil
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -23,6 +25,7 @@ class Output:
     source: Source  # what the file is to be like
     format: Format
     said: tuple[str, ...]  # the writer's own warnings
+    draft: Path | None = None  # a hidden file to replace, if the output needs more than this write
 
     def align(self, source: Source) -> None:
         """Decode a clip to suit this output: done for the input, and needed for its truth.
@@ -36,7 +39,7 @@ class Output:
         """Pull the chunks into the file. An error of their producer passes through unchanged."""
         feed = _Feed(chunks, self.layout)
         try:
-            with atomic_path(self.path) as temporary:
+            with _replacing(self.draft) if self.draft else atomic_path(self.path) as temporary:
                 self.writer.write(temporary, feed)
                 for _ in feed:  # a writer that counts slices stops short of the producer's end
                     pass
@@ -50,6 +53,26 @@ class Output:
             raise unwritable(self.path, error) from error
         finally:
             feed.close()
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A hidden name for `Output.draft`. What it holds at the end takes the name `path`."""
+    with atomic_path(path) as temporary, _replacing(temporary) as draft:
+        yield draft
+
+
+@contextmanager
+def _replacing(draft: Path) -> Iterator[Path]:
+    """The new name begins as the draft's does, so it is swept up with that after a kill."""
+    new = draft.with_name(f"{draft.name}.next{draft.suffix}")
+    try:
+        yield new
+        shutil.rmtree(draft, ignore_errors=True)  # if it is a store
+        new.replace(draft)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+        new.unlink(missing_ok=True)
 
 
 class _Feed(Iterator[Array | Planar]):
@@ -93,6 +116,10 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
     with gathered(path) as said, reading(source.path):
         writer = format.module.writer(path, source, encoding)
+        if encoding.flagged and format.name != "table":
+            from tcinpaint.media.arrays.flag_variable import with_flags
+
+            writer = with_flags(writer, path, source, format, encoding.flagged)
     if lost := _lost(source, format, writer):
         holder = "a folder" if format is FRAMES else f"this {format.name} file"
         warn(f"{path}: {holder} won't hold the {' or '.join(lost)} of {source.path}.")

@@ -122,6 +122,16 @@ class Labels:
     variables: Sequence[str] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class AddedSteps:
+    """The times that a grid's file lacks, and that its source has as gaps under --add-rows."""
+
+    absent: Mask  # true at those steps; its other axes have the length 1
+    coordinate: str
+    times: Array  # of all the steps, as that coordinate stores them
+    copy: Callable[[Path], None]  # writes a copy of the file that has them all
+
+
 @dataclass
 class Source:
     """Data with its layout. `load` gives the whole array, which is then kept, or streams chunks."""
@@ -146,6 +156,7 @@ class Source:
     # From a --key as the file would spell it, to the values that it is read as.
     translate_key: Callable[[tuple[float, ...]], tuple[float, ...]] | None = None
     labels: Labels | None = None
+    added: AddedSteps | None = None
     held_bytes: int = 0  # what its reader keeps besides the values
     _whole: Array | None = field(default=None, init=False, repr=False)
 
@@ -172,7 +183,9 @@ class Source:
     def derived(self, layout: Layout) -> "Source":
         """For writing other numbers on the same grid, with its coordinates if possible."""
         details = None if self.layout.alpha or self.layout.kind == "video" else self.details
-        return Source(self.path, layout, self.load, details=details, variable=self.variable)
+        return Source(
+            self.path, layout, self.load, details=details, variable=self.variable, added=self.added
+        )
 
     def release(self) -> None:
         """Forget the decoded array; it is read again if needed."""

@@ -24,6 +24,9 @@ _AXES |= dict.fromkeys("zyx", "space")
 
 def all_facts(record: Record, *, listed: bool = True) -> list[tuple[str, str]]:
     """Unless `listed`, each column's error is left to a table of the caller's."""
+    if record.parts:
+        each = ([("variable", n), *all_facts(r, listed=listed)] for n, r in record.parts.items())
+        return [fact for facts in each for fact in facts]
     return [*data_facts(record), *_solve_facts(record), *_score_facts(record, listed)]
 
 

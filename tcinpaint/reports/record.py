@@ -115,6 +115,10 @@ class Record:
     )
     # Its part of an earlier HTML report, for a rerun's.
     section: str | None = field(default=None, kw_only=True, repr=False, metadata=_PRIVATE)
+    # If several variables were filled, the record of each.
+    parts: dict[str, "Record"] = field(
+        default_factory=dict, kw_only=True, repr=False, metadata=_PRIVATE
+    )
     history: tuple[float, ...] = field(default=(), repr=False, metadata=_PRIVATE)
     exhibit: Illustrations | None = field(default=None, repr=False, metadata=_PRIVATE)
     filled: Any = field(default=None, repr=False, compare=False, metadata=_PRIVATE)

@@ -119,6 +119,14 @@ class Stored:
             array[block] = self.packing.repacked(values, array[block])
 
 
+def copy_of(source: Source, target: Path, copy: Callable[[Path, Path], object]) -> None:
+    """The file in which the source's array is to be overwritten."""
+    if source.added:
+        source.added.copy(target)
+    else:
+        copy(source.path, target)
+
+
 def put(array: Any, chunks: Iterable[Array], layout: Layout) -> None:
     """Into a new array."""
     start = 0

@@ -137,7 +137,7 @@ def rewriter(source: Source) -> Writer:
     history = File(opener, source.path).call(_history)  # now, in case it is damaged
 
     def write(target: Path, chunks: Iterable[Array]) -> None:
-        shutil.copyfile(source.path, target)
+        container.copy_of(source, target, shutil.copyfile)
         file = File(opener, target, "r+", source.path)
         source.details.overwrite(Sliced(file, source.variable), chunks, source.layout)
         if history is not None:

@@ -93,7 +93,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         raise TcinpaintError(f"{path}: netCDF can't hold {layout.dtype} values. Write .h5 or .npy.")
 
     def rewrite(target: Path, chunks: Iterable[Array]) -> None:
-        shutil.copyfile(source.path, target)
+        container.copy_of(source, target, shutil.copyfile)
         file = File(_opener, target, "r+", source.path)
         source.details.overwrite(Sliced(file, source.variable), chunks, layout)
         file.call(_add_history, container.history_line(source.variable))
@@ -101,6 +101,8 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     if source.format == "netCDF":
         return Writer(rewrite)
     name, (dimensions, axes) = container.plain_name(source), _axes(source)
+    if added := source.added:
+        axes = [(n, added.times if n == added.coordinate else v, rest) for n, v, rest in axes]
 
     def create(target: Path, chunks: Iterable[Array]) -> None:
         File(_opener, target, "w").call(_create, name, layout, source.nodata, dimensions, axes)

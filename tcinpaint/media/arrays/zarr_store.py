@@ -1,7 +1,6 @@
 """Zarr, of version 2 or 3: a folder of chunks. Only a local one is opened."""
 
 import json
-import shutil
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
 from tcinpaint.media.arrays import container
+from tcinpaint.media.arrays.editors import copy_store
 from tcinpaint.media.arrays.packing import Packing
 from tcinpaint.media.arrays.variables import Variable, choose
 from tcinpaint.media.extras import library
@@ -79,9 +79,7 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
     zarr, layout = library("zarr", path, "Zarr"), source.layout
 
     def rewrite(target: Path, chunks: Iterable[Array]) -> None:
-        shutil.copytree(source.path, target, copy_function=shutil.copyfile)
-        for folder in (target, *filter(Path.is_dir, target.rglob("*"))):
-            folder.chmod(folder.stat().st_mode | 0o700)  # the input may be read-only
+        container.copy_of(source, target, copy_store)
         source.details.overwrite(_array(target, source.variable, "r+"), chunks, layout)
 
     def create(target: Path, chunks: Iterable[Array]) -> None:

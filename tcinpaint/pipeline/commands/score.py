@@ -11,7 +11,7 @@ import numpy as np
 from tcinpaint import media
 from tcinpaint.errors import UsageError
 from tcinpaint.masks import MaskSpec, plan_mask
-from tcinpaint.pipeline.job.inputs import Reading, open_input
+from tcinpaint.pipeline.job.inputs import Reading, open_input, warn_of_unused
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import claim_reports
 from tcinpaint.pipeline.request.naming import Protected
@@ -52,6 +52,7 @@ def _score(
     limit: int,
 ) -> Record:
     source = open_input(result, reading, limit)
+    warn_of_unused(reading, source)
     clean = open_truth(truth, source, reading, limit)
     layout = source.layout
     assert clean.chunks

@@ -16,6 +16,7 @@ from tcinpaint.layout import Kind, compact
 from tcinpaint.masks import MaskPlan, MaskSpec, plan_mask
 from tcinpaint.masks.advice import advice
 from tcinpaint.masks.unfilled import Unfilled
+from tcinpaint.media.opening import add_steps
 from tcinpaint.pipeline.job.values import Declared, with_values
 from tcinpaint.pipeline.request.naming import expand, files_among
 from tcinpaint.tiling.chunk import Chunk, as_chunks
@@ -34,11 +35,19 @@ class Reading:
     group: str | None = None
     add_rows: bool = False
     values: tuple[Declared, ...] = ()
+    others: frozenset[str] = frozenset()  # arrays that are filled into the same output
 
     @property
     def var(self) -> str | None:
         """Where only one array can be taken, it is the last."""
         return self.variables[-1] if self.variables else None
+
+    def only(self, name: str | None) -> "Reading":
+        """For one array of those that are named."""
+        others = frozenset(self.variables) - {name}
+        values = tuple(each for each in self.values if each[0] not in others)
+        variables = () if name is None else (name,)
+        return replace(self, variables=variables, values=values, others=others)
 
 
 def open_input(
@@ -59,9 +68,22 @@ def open_input(
         )
     if reading.axes:
         source = media.name_axes(source, reading.axes)
-    if reading.values:
-        source.layout = with_values(source, reading.values, reading.var)
-    return source
+    if values := (reading if source.labels else reading.only(reading.var)).values:
+        source.layout = with_values(source, values, reading.var)
+    return add_steps(source, reading.others) if reading.add_rows else source
+
+
+def warn_of_unused(reading: Reading, source: media.Source) -> None:
+    """Of the options that only a table would have heeded."""
+    if source.format == "table":
+        return
+    if reading.group is not None:
+        warn("--group names a column, so it does nothing here: this is not a table.")
+    if left := reading.variables[:-1]:
+        warn(
+            f"only the last --var, {reading.var}, is taken, and not {', '.join(left)}. Several are "
+            "for `fill`, from a file of arrays into one of the same format."
+        )
 
 
 def open_one(
@@ -73,7 +95,9 @@ def open_one(
         return open_input(inputs[0], reading, limit), []
     paths = expand(names, besides)
     is_clip = len(names) > 1 or media.is_folder(names[0])
-    return open_input(paths[0], reading, limit, paths if is_clip else ()), [*names, *paths]
+    source = open_input(paths[0], reading, limit, paths if is_clip else ())
+    warn_of_unused(reading, source)
+    return source, [*names, *paths]
 
 
 def open_mask(
@@ -81,6 +105,7 @@ def open_mask(
     source: media.Source,
     *,
     batch: bool = False,
+    among_others: bool = False,
     jobs: int | None = None,
     set_mark: "SetMark | None" = None,
     limits: Limits | None = None,
@@ -93,8 +118,11 @@ def open_mask(
         from tcinpaint.detect.kinds import with_findings  # it loads OpenCV
 
         return with_findings(plan, jobs, set_mark, limits)
-    may_be_whole = batch and not source.is_drawn  # one table or array of many may have no gaps
-    if not (spec.given or may_be_whole or source.nodata is not None or _has_nan(plan)):
+    # One table, array or variable of many may have no gaps.
+    may_be_whole = (batch or among_others) and not source.is_drawn
+    if not (
+        spec.given or source.added or may_be_whole or source.nodata is not None or _has_nan(plan)
+    ):
         kinds = "|".join(suitable_damage(source))
         raise UsageError(
             f"{source.path}: nothing says what is missing. To have it found, give --detect "

@@ -110,9 +110,20 @@ def compare(job: Job, source: media.Source, files: Sequence[Path], exact: bool) 
 
 def _open_result(files: Sequence[Path], reading: Reading, source: media.Source) -> media.Source:
     limit, frames = source.memory_limit or 0, files if files[1:] else ()
-    with suppress(TcinpaintError):
-        return open_input(files[0], reading, limit, frames)
+    named = replace(reading, variables=(source.variable,))  # --flag puts another beside it
+    for attempt in (reading, named):
+        with suppress(TcinpaintError):
+            return _same_columns(open_input(files[0], attempt, limit, frames), source)
     return open_input(files[0], Reading(), limit, frames)  # its one variable may have another name
+
+
+def _same_columns(result: media.Source, source: media.Source) -> media.Source:
+    """A table without the columns that --flag added."""
+    if not (result.labels and source.labels) or result.layout.shape == source.layout.shape:
+        return result
+    kept = [heading in source.labels.headings for heading in result.labels.headings]
+    layout = replace(result.layout, shape=(len(result), sum(kept)))
+    return replace(result, layout=layout, load=lambda: result.read()[:, kept])
 
 
 def _by_values(plan: MaskPlan, result: media.Source, exact: bool) -> Verdict:

@@ -66,9 +66,12 @@ class Passes:
         if output and not self.plan.whole:
             files = files_among([*(job.frames or [job.input]), *job.mask.masks, *job.mask.ignores])
             stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
+            output = output.with_name(f"{output.name}.{job.draft.index}") if job.draft else output
             store = Store(output, (stamps, job.mask, self._method, self.plan.split))
         yield self._stream(self.plan, 0.0, self._main_end, store)
-        if store:
+        if store and job.draft:
+            job.draft.when_done.append(store.clear)
+        elif store:
             store.clear()
 
     def trial(self, index: int, count: int) -> Stream:

@@ -19,10 +19,11 @@ from tcinpaint.methods import complete
 from tcinpaint.pipeline.job import exchange, peak_memory
 from tcinpaint.pipeline.job.admission import admit, with_time_status
 from tcinpaint.pipeline.job.angles import with_signs
-from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask
+from tcinpaint.pipeline.job.inputs import MaskedReader, open_input, open_mask, warn_of_unused
 from tcinpaint.pipeline.job.outputs import JobOutputs
 from tcinpaint.pipeline.job.passes import Passes, Share
 from tcinpaint.pipeline.job.postprocess import postprocess
+from tcinpaint.pipeline.job.several import fill_several, has_several
 from tcinpaint.pipeline.job.trial_box import read_part
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.jobs import Job
@@ -46,12 +47,18 @@ _STOPPED = {
 def run_job(job: Job, share: Share, callback: ProgressCallback) -> Record:
     if job.measured and not peak_memory.restart():
         job = replace(job, measured=False)
-    limits = Limits(share.budget, job.method.time_limit, share.sharers)
-    with gathered(callback.subject(job)) as warnings, closing(limits):
+
+    def fill(job: Job, callback: ProgressCallback) -> Record:
+        with closing(Limits(share.budget, job.method.time_limit, share.sharers)) as limits:
+            return with_time_status(_stages(job, share, limits, callback), limits)
+
+    with gathered(callback.subject(job)) as warnings:
         if job.results:
             record = _imported(job, job.results, share)
+        elif has_several(job, share.budget.limit):
+            record = fill_several(job, share.budget.limit, callback, fill)
         else:
-            record = with_time_status(_stages(job, share, limits, callback), limits)
+            record = fill(job, callback)
     if record.peak_memory is not None:
         # What outlasts the run is the program's: libraries and compiled code, whoever loaded them.
         kept = sum(picture.nbytes for picture in (record.pictures or {}).values())
@@ -80,7 +87,8 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         limits.require("reading it", media.opening_bytes(job.input))
         source = open_input(job.input, job.reading, share.budget.limit, job.frames)
         outputs = JobOutputs(job, source)
-        job, path = outputs.job, outputs.path
+        job, path = outputs.job, job.draft.path if job.draft else outputs.path
+        warn_of_unused(job.reading, source)
         if outputs.done:
             return Record(str(job.input), str(path), method=job.method.name, status="skipped")
         layout = source.layout
@@ -90,6 +98,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
             job.mask,
             source,
             batch=job.in_batch,
+            among_others=job.draft is not None,
             jobs=share.cores,
             set_mark=job.set_mark,
             limits=limits,
@@ -137,12 +146,16 @@ def _prepare_output(
         touched=mask.touched if planar else None,
         flagged=mask.gaps if job.flag else None,
     )
-    output = media.prepare_output(path, mask.source, encoding)
+    model, draft = mask.source, job.draft.temporary if job.draft else None
+    if draft and draft.exists():  # it holds the variables that are already filled
+        with gathered(quiet=True):
+            model = open_input(draft, job.reading, model.memory_limit or 0)
+    output = replace(media.prepare_output(path, model, encoding), draft=draft)
     if evaluation.truth:
         output.align(evaluation.truth.source)
     changes = solver.denoises or job.flag or job.reading.add_rows
     if job.in_batch and not changes and _passes_through(mask, path):
-        copying = replace(output.writer, write=lambda to, _: _copy(mask.source.path, to))
+        copying = replace(output.writer, write=lambda to, _: _copy(model.path, to))
         return replace(output, writer=copying)
     return output
 

@@ -1,6 +1,6 @@
 """From the names on a command line to jobs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +27,16 @@ _MOST_ILLUSTRATED = 24  # jobs in an HTML report
 
 
 @dataclass(frozen=True)
+class Draft:
+    """An output that several variables are filled into, one after another."""
+
+    path: Path  # the name that it will take
+    temporary: Path  # where it is, once the first is filled
+    index: int = 0  # of the variable whose turn it is
+    when_done: list[Callable[[], None]] = field(default_factory=list)  # these clear resume states
+
+
+@dataclass(frozen=True)
 class Job:
     """One medium to fill. Without an output it is only solved and scored."""
 
@@ -34,6 +44,7 @@ class Job:
     mask: MaskSpec
     method: Method
     output: naming.Destination | None = None
+    draft: Draft | None = None  # in place of an output, for one variable of several
     frames: tuple[Path, ...] = ()  # the pictures of a sequence, which `input` then only names
     reading: Reading = field(default_factory=Reading)
     scoring: Scoring = field(default_factory=Scoring)

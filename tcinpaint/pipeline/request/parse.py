@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
@@ -18,8 +19,8 @@ from tcinpaint.detect.registry import DETECTORS
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Bounds
 from tcinpaint.masks.files import Listed
-from tcinpaint.masks.parse import parse_box, parse_fraction, parse_key
-from tcinpaint.masks.spec import Inside, Key
+from tcinpaint.masks.parse import parse_box, parse_fraction, parse_gap, parse_key
+from tcinpaint.masks.spec import Inside, Key, Seconds
 from tcinpaint.meaning import Values
 from tcinpaint.media import InMemory, Input
 from tcinpaint.methods import registry
@@ -265,6 +266,12 @@ def real(option: str, value: Any) -> float:
 def size(option: str, value: Any) -> int | None:
     whole = isinstance(value, Real) and not isinstance(value, Integral) and math.isfinite(value)
     return spelled(parse_size)(option, int(value) if whole else value)
+
+
+def gap(option: str, value: Any) -> int | Seconds | None:
+    if isinstance(value, timedelta):
+        return Seconds(required(above_0, option, value.total_seconds()))
+    return spelled(parse_gap)(option, value)
 
 
 def sides(option: str, value: Any) -> tuple[int, ...]:
