@@ -9,7 +9,7 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Mask
-from tcinpaint.masks.sources import Marker, frame_axis
+from tcinpaint.masks.sources import Marker, fixed_marker, frame_axis
 from tcinpaint.masks.spec import PLACES, Box, Length, Moment, Percent, Seconds
 from tcinpaint.media import Source
 
@@ -44,6 +44,9 @@ def extent(box: Box, source: Source, option: str = "--box") -> dict[int, tuple[i
 
 
 def box_marker(box: Box, source: Source, option: str = "--box") -> Marker:
+    if arrangement := source.arrangement:  # the box is in the file's rows and columns
+        marks = box_marker(box, arrangement.stored, option)(arrangement.as_written, 0)
+        return fixed_marker(arrangement.arranged(marks, False))
     shape, spans = source.layout.fill_shape, extent(box, source, option)
 
     @lru_cache(maxsize=1)

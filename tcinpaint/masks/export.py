@@ -14,6 +14,7 @@ from tcinpaint.layout import Array, Layout, Mask
 from tcinpaint.masks.plan import MaskPlan
 from tcinpaint.masks.sources import frame_axis
 from tcinpaint.media import Encoding, Metadata, Source, from_array, output_format, prepare_output
+from tcinpaint.media.arrangement import as_stored, restored
 
 _TINT = np.array([255, 0, 255])
 _TINT_OPACITY = 0.6
@@ -25,12 +26,16 @@ Export = Callable[[], None]  # writes a file whose place and format have been ch
 def prepare_mask(plan: MaskPlan, path: Path) -> Export:
     """Save the mask so that --mask reads it back the same."""
     data, target = plan.source, output_format(path)
-    layout, whole = data.layout, plan.whole_pixels
+    stored = data if data.arrangement and data.arrangement.grows else as_stored(data)
+    layout, whole = stored.layout, plan.whole_pixels
     shape = layout.grid if whole else layout.fill_shape
     drawn = target.family != "array"
 
     def chunks() -> Iterator[Array]:
-        return (marks * np.uint8(255) if drawn else marks for marks in plan.marks())
+        found = plan.marks()
+        if data.arrangement:
+            found = iter([restored(data, np.concatenate([*found]), False)])
+        return (marks * np.uint8(255) if drawn else marks for marks in found)
 
     if target.family == "picture" and (still := _same_in_every_frame(plan)) is not None:
         mask = from_array(still * np.uint8(255), kind="photo")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from tcinpaint.masks.sources import Marker, fixed_marker
 from tcinpaint.masks.spec import Inside
 from tcinpaint.masks.strokes import erased_rule, stroke_rule
 from tcinpaint.media import InMemory, Input, SliceReader, Source, is_folder, open_media, partner
+from tcinpaint.media.arrangement import as_stored
 
 _PARTNER_ENDINGS = ("_mask", "-mask", ".mask")
 _KEPT_ENTRIES = 1 << 26  # a mask up to this size is read once and kept
@@ -58,6 +59,17 @@ def open_masks(given: Input | Inside, data: Source, *, invert: bool, batch: bool
 
 
 def _open(path: Input | Inside, data: Source, invert: bool, batch: bool) -> MaskFile:
+    if arrangement := data.arrangement:
+        try:
+            file = _open(path, as_stored(data), invert, batch)
+        except TcinpaintError:
+            if not arrangement.grows:  # else it may have the added rows too
+                raise
+        else:
+            assert file.kept is not None  # a table is small enough
+            return replace(
+                file, shape=data.layout.shape, kept=arrangement.arranged(file.kept, False)
+            )
     if isinstance(path, Path) and is_folder(path) and (batch or data.layout.kind == "photo"):
         path = partner(path, data.path, "mask", _PARTNER_ENDINGS)
     var, path = (path.name, data.path) if isinstance(path, Inside) else (None, path)

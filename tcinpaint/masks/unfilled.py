@@ -27,12 +27,14 @@ REASONS = {
     "ignored": Reason("under --ignore"),
     "max_distance": Reason("beyond --max-distance"),
     "max_gap": Reason("in gaps longer than --max-gap"),
+    "not_named": Reason("in columns that --var doesn't name"),
     "outside": Reason("outside the file's own mask"),
     "no_data": Reason(
         "with the file's no-data value, which a mask spares", "Name that value with --key."
     ),
     "unreached": Reason("with nothing known nearby", "Ignore less, or raise --memory-limit."),
     "text": Reason("with text in place of a number", "Empty such cells."),
+    "key": Reason("in a column of times or ids", "Those are never guessed; write them in."),
     "text_row": Reason("in a line that is mostly text", "Empty its cells of text."),
     "text_column": Reason("in a column that is mostly text", "Empty its cells of text."),
     "empty_column": Reason("in a column with no number at all", "Give it some known values."),
@@ -51,6 +53,8 @@ class Unfilled:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._counts: dict[str, _Count] = {}
+        for note in source.labels.notes if source.labels else ():
+            warn(note)
 
     @cached_property
     def _void(self) -> Mask | None:
@@ -83,7 +87,11 @@ class Unfilled:
             gaps = gaps | is_blank(values, source.nodata)
         if self._void is not None:
             void = np.broadcast_to(self._void, source.layout.fill_shape)[start : start + len(chunk)]
-            self.add("text" if source.labels else "outside", start, void)
+            if source.labels:
+                for reason, spared in source.labels.spared.items():
+                    self.add(reason, start, spared[start : start + len(chunk)])
+            else:
+                self.add("outside", start, void)
             gaps = gaps & ~void
         for reason, part in ignored:
             self.add(reason, start, gaps & part)
@@ -94,6 +102,7 @@ class Unfilled:
         labels = self._source.labels
         found = {reason: self._described(count) for reason, count in self._counts.items()}
         for reason, columns in labels.passed_over.items() if labels else ():
+            columns = columns | (found[reason]["columns"] if reason in found else {})
             found[reason] = {"count": sum(columns.values()), "where": None, "columns": columns}
         entries = []
         for reason, (why, remedy) in REASONS.items():

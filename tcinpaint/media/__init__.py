@@ -3,6 +3,7 @@
 Data moves as chunks: consecutive runs along axis 0, in its own type and native byte order.
 """
 
+from tcinpaint.media.arrangement import arranged_like, as_stored, restored
 from tcinpaint.media.atomic import atomic_path
 from tcinpaint.media.chunking import SliceReader
 from tcinpaint.media.folders import list_media, partner

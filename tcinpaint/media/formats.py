@@ -59,7 +59,7 @@ FORMATS = (
     Format("HDF5", "array", "arrays.hdf5", ".h5 .hdf5 .he5 .hdf", rb"\x89HDF\r\n"),
     Format("Zarr", "array", "arrays.zarr_store", ".zarr", _NEVER),
     Format("FITS", "array", "arrays.fits", ".fits .fit .fts", rb"SIMPLE  = "),
-    Format("table", "array", "tables", ".csv .tsv .tab", _NEVER),
+    Format("table", "array", "tables", ".csv .tsv .tab .txt", _NEVER),
     Format("MOV", "video", "video", ".mov", rb".{4}(ftypqt|moov|mdat|wide|free|skip)", True, True),
     Format("MP4", "video", "video", ".mp4 .m4v .3gp", rb".{4}ftyp", True, True),
     Format("WebM", "video", "video", ".webm", rb"\x1aE\xdf\xa3.{,48}webm", True, True),
@@ -84,8 +84,10 @@ BY_NAME = {format.name: format for format in (*FORMATS, FRAMES, OTHER_PICTURE, O
 BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes.split()}
 
 
-READABLE_SUFFIXES = frozenset([*BY_SUFFIX, *_OTHER_SUFFIXES.split()])
+# In a folder, a .txt file is a note. It is read as a table only where it is named.
+READABLE_SUFFIXES = frozenset([*BY_SUFFIX, *_OTHER_SUFFIXES.split()]) - {".txt"}
 _ZARR_NOTES = ("zarr.json", ".zarray", ".zgroup")
+_NO_TABLE = rb"P[1-6Ff]\s+[#\d]|ffconcat |YUV4MPEG2|SIMPLE  = "  # media that start as text
 _MAT4 = rb"([\0-\x34]\0\0\0.{8}[\0\1]\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1])"
 
 
@@ -111,6 +113,8 @@ def sniff(path: Path) -> Format | None:
         start = file.read(400)
     found = next((f for f in FORMATS if re.match(f.signature, start, re.DOTALL)), None)
     named = BY_SUFFIX.get(suffix_of(path))
+    if suffix_of(path) == ".txt" and re.match(_NO_TABLE, start):
+        return found
     if named is BY_NAME["table"] and (not found or not re.search(rb"[\0-\x08\x1a]", start)):
         return named  # a heading may start like anything
     if named is BY_NAME["netCDF"] and found is BY_NAME["HDF5"]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Kind
+from tcinpaint.media.arrangement import as_stored
 from tcinpaint.media.arrays.variables import with_letters
 from tcinpaint.media.chunking import slice_bytes
 from tcinpaint.media.codec_memory import held_bytes, job_bytes, reading_bytes
@@ -132,6 +133,8 @@ def _checked(source: Source, kind: Kind | None, memory_limit: int | None) -> Sou
             f"{source.path}: --kind {kind} means the axes ({_AXES[kind]}), but its shape is "
             f"{layout.shape}. Use --kind volume."
         )
+    source = as_stored(source)
+    layout = source.layout
     changed = replace(make_layout(layout.shape, layout.dtype, kind), meaning=layout.meaning)
     alpha = layout.alpha and changed.has_channels
     source.layout = replace(changed, alpha=alpha, page_axes=layout.plane[0], cmyk=layout.cmyk)

@@ -6,9 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from tcinpaint.errors import TcinpaintError, UsageError
 from tcinpaint.layout import Array, Layout, Planar
+from tcinpaint.media.arrangement import as_stored, restored
 from tcinpaint.media.atomic import atomic_path, check_writable, unwritable
+from tcinpaint.media.chunking import gather
 from tcinpaint.media.codec_memory import writing_bytes
 from tcinpaint.media.declared import changes
 from tcinpaint.media.faults import reading
@@ -109,6 +113,8 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
     """Make every check that can be made before the solve. The data to come has the source's
     layout; its metadata, sound and other variables are taken from the source."""
     format, encoding = output_format(path), encoding or Encoding()
+    if source.arrangement and not source.arrangement.grows and format.name != "table":
+        return _in_stored_shape(path, source, encoding)
     check_writable(path, folder=format is FRAMES or format.name == "Zarr")
     if format.name == "Zarr" and is_folder(path) and any(path.iterdir()):
         raise UsageError(f"{path} is a folder of other things. Choose another name.")
@@ -130,6 +136,25 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
     output = Output(path, source.layout, writer, source, format, tuple(said))
     output.align(source)
     return output
+
+
+def _in_stored_shape(path: Path, source: Source, encoding: Encoding) -> Output:
+    """A table that is written as an array has the file's rows and columns."""
+    stored, own, flagged = as_stored(source), bool(source.format), encoding.flagged
+    if not own:  # other numbers, such as standard errors
+        stored = stored.derived(replace(stored.layout, dtype=source.layout.dtype))
+    if flagged:
+        marks = replace(source.layout, dtype=np.dtype(bool))
+        encoding = replace(
+            encoding, flagged=lambda: iter([restored(source, gather(flagged(), marks), False)])
+        )
+    output = prepare_output(path, stored, encoding)
+
+    def write(target: Path, chunks: Iterable[Array]) -> None:
+        whole = restored(source, gather(chunks, source.layout), None if own else 0)
+        output.writer.write(target, iter([whole]))
+
+    return replace(output, layout=source.layout, writer=replace(output.writer, write=write))
 
 
 def _lost(source: Source, format: Format, writer: Writer) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from tcinpaint.layout import Array, Kind, Layout, Mask, Planar, guess_kind
 from tcinpaint.meaning import Meaning
 from tcinpaint.media.chunking import CHUNK_BYTES, cut, gather, nbytes, slice_bytes
 from tcinpaint.media.faults import reading
+
+if TYPE_CHECKING:
+    from tcinpaint.media.arrangement import Arrangement
 
 ENTRY_MASK_NOTE = "tcinpaint entry mask 1"  # how a file says Metadata.entry_mask
 # The fields of `Metadata` whose loss is worth a warning.
@@ -120,6 +123,8 @@ class Labels:
     # The file's name for what each column of the data holds, as --var and --values spell it. In a
     # long table, the columns of all stations share one. Empty means the headings.
     variables: Sequence[str] = ()
+    spared: dict[str, Mask] = field(default_factory=dict)  # the void entries that count, by reason
+    notes: Sequence[str] = ()  # what the reader guessed, for a job that relies on it to say
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +162,7 @@ class Source:
     translate_key: Callable[[tuple[float, ...]], tuple[float, ...]] | None = None
     labels: Labels | None = None
     added: AddedSteps | None = None
+    arrangement: "Arrangement | None" = None  # if the file has its entries in other places
     held_bytes: int = 0  # what its reader keeps besides the values
     _whole: Array | None = field(default=None, init=False, repr=False)
 
@@ -183,9 +189,9 @@ class Source:
     def derived(self, layout: Layout) -> "Source":
         """For writing other numbers on the same grid, with its coordinates if possible."""
         details = None if self.layout.alpha or self.layout.kind == "video" else self.details
-        return Source(
-            self.path, layout, self.load, details=details, variable=self.variable, added=self.added
-        )
+        source = Source(self.path, layout, self.load, details=details, variable=self.variable)
+        source.added, source.arrangement = self.added, self.arrangement
+        return source
 
     def release(self) -> None:
         """Forget the decoded array; it is read again if needed."""

@@ -18,6 +18,7 @@ _MARKS = {
 }
 _SEPARATORS = "\t;|,"  # of equals the first wins, since a comma may be a decimal mark
 _QUOTED = r'[ ]*"[^"]*(?:""[^"]*)*"[ ]*'
+_LINE_END = re.compile(r"(\r*\n|\r)")
 _SNIFFED = 200_000  # characters
 
 
@@ -25,7 +26,7 @@ _SNIFFED = 200_000  # characters
 class Sheet:
     rows: list[list[str]]  # as written, with their quotes and spaces
     ends: list[str]  # of each line
-    separator: str
+    separator: str  # empty where runs of spaces part the cells, each of which starts with its own
     encoding: str = "utf-8"
     mark: bytes = b""
 
@@ -55,10 +56,15 @@ def read_sheet(path: Path) -> Sheet:
     if "\0" in text:
         raise TcinpaintError(f"{path}: it is not text, despite its name. Save it as CSV.")
     separator = _separator(text)
+    if path.suffix.lower() == ".txt" and _is_spaced(text[:_SNIFFED], separator):
+        return Sheet(*_split_at_spaces(text), "", encoding, mark)
     return Sheet(*_split(text, separator), separator, encoding, mark)
 
 
 def _split(text: str, separator: str) -> tuple[list[list[str]], list[str]]:
+    if '"' not in text:
+        parts = _LINE_END.split(text)
+        return [line.split(separator) for line in parts[::2]], [*parts[1::2], ""]
     mark = re.escape(separator)
     cells = re.finditer(rf"({_QUOTED}|[^{mark}\r\n]*)({mark}|\r*\n|\r|\Z)", text)
     rows: list[list[str]] = [[]]
@@ -70,6 +76,38 @@ def _split(text: str, separator: str) -> tuple[list[list[str]], list[str]]:
             if not end:
                 break
             rows.append([])
+    return rows, ends
+
+
+def _is_spaced(text: str, separator: str) -> bool:
+    """Whether most lines have numbers that only spaces part."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    parted = re.compile(r"[^\s,;|] +(?:[-+]?\.?\d[\d.,eE+-]*|NaN|NA|nan)(?: |$)")
+    others = separator if separator != "," else ", "
+    spaced = [line for line in lines if others not in line and parted.search(line)]
+    if separator == ",":  # which may be a decimal mark
+        spaced = [line for line in spaced if not re.search(r"\D,|,\D|,\S*[,.]|\.\S*,", line)]
+    return 2 * len(spaced) > len(lines)
+
+
+def _split_at_spaces(text: str) -> tuple[list[list[str]], list[str]]:
+    parts = _LINE_END.split(text)
+    lines = [line.rstrip() for line in parts[::2]]
+    ends = [
+        whole[len(line) :] + end
+        for whole, line, end in zip(parts[::2], lines, [*parts[1::2], ""], strict=True)
+    ]
+    rows = [re.findall(r'\s*(?:"[^"]*"|\S+)', line) or [""] for line in lines]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    worded = [row for row in rows if not any(re.match(r"\s*-?\d", cell) for cell in row)]
+    short = [row for row in worded if len(row) == width - 1 and any(row)]
+    if short and all(len(row) != width for row in worded):
+        # One heading stands over a date and its time of day, or an index has none.
+        timed = [row for row in rows if len(row) > 1 and re.match(r" \d\d?:\d\d", row[1])]
+        for row in timed:
+            row[:2] = [row[0] + row[1]]
+        if not timed:
+            short[-1].insert(0, "")
     return rows, ends
 
 

@@ -1,47 +1,41 @@
-"""The names of a table's columns, and the gaps in the cells that aren't taken for data."""
+"""The gaps in the cells of a table that aren't taken for readings."""
 
 from collections import Counter
 
-from tcinpaint.media.source import Labels
+import numpy as np
+
 from tcinpaint.media.tables import numbers
-from tcinpaint.media.tables.cells import unquoted
+from tcinpaint.media.tables.series import Series, is_flag_column
 from tcinpaint.media.tables.table import SUMMARY, Table
 
 
-def labels_of(table: Table) -> Labels:
-    rows, lines = table.sheet.rows, table.lines
+def passed_over(table: Table, series: Series | None) -> dict[str, dict[str, int]]:
+    """By reason and by heading. With `series`, its keys are outside the data too."""
+    texts, lines, names = table.texts, table.lines, table.names
 
-    def text(line: int, column: int) -> str:
-        return unquoted(rows[line][column]) if column < len(rows[line]) else ""
+    def is_number(text: str) -> bool:
+        return not np.isnan(numbers.value_of(text, table.point))
 
-    def is_number(line: int, column: int) -> bool:
-        return numbers.parse(text(line, column), table.point) is not None
-
-    def cell(down: int, across: int) -> str:
-        return f"{text(lines[down], table.columns[across])[:40]!r} in line {lines[down] + 1}"
-
-    # The heading is the first of the fullest lines above the data: a line of units may follow it.
-    top = max(range(lines[0]), key=lambda k: sum(map(bool, map(unquoted, rows[k]))), default=None)
-    width = max(table.columns[-1] + 1, 0 if top is None else len(rows[top]))
-    given = ["" if top is None else text(top, column) for column in range(width)]
-    uses = Counter(given)
-    names = [
-        name if name and uses[name] == 1 else f"{name} #{column + 1}".strip()
-        for column, name in enumerate(given)
-    ]
-    gaps = {reason: Counter[str]() for reason in ("empty_column", "text_column", "text_row")}
-    for column in sorted(set(range(width)) - set(table.columns)):
-        blanks = sum(numbers.is_blank(text(line, column)) for line in lines)
+    keys = {*series.keys, *(series.clock.spellers if series.clock else ())} if series else set()
+    keys &= set(range(table.width)) if series and series.letters != "vt" else set()
+    gaps = {why: Counter[str]() for why in ("key", "empty_column", "text_column", "text_row")}
+    for column in sorted(set(range(table.width)) - set(table.columns) | keys):
+        cells = Counter(table.cells[column])
+        blanks = sum(count for text, count in cells.items() if numbers.is_blank(text))
+        if not blanks or is_flag_column(table, column):
+            continue
         if blanks == len(lines):
             # Without a heading, an empty column at either side is only a stray separator.
-            if given[column] or table.columns[0] < column < table.columns[-1]:
+            if table.headings[column] or table.columns[0] < column < table.columns[-1]:
                 gaps["empty_column"][names[column]] = blanks
-        elif blanks and any(is_number(line, column) for line in lines):
+        elif column in keys:
+            gaps["key"][names[column]] = blanks
+        elif any(map(is_number, cells)):
             gaps["text_column"][names[column]] = blanks
     for line in sorted(set(range(lines[0], lines[-1])) - set(lines)):
-        row = rows[line]
-        repeats = top is not None and row == rows[top]
-        if len(row) >= width and any(row) and not (repeats or SUMMARY.fullmatch(text(line, 0))):
-            gaps["text_row"].update(names[c] for c in table.columns if not is_number(line, c))
-    passed_over = {reason: dict(counts) for reason, counts in gaps.items() if counts}
-    return Labels([names[column] for column in table.columns], cell, passed_over)
+        row = texts[line]
+        repeats = table.top is not None and row == texts[table.top]
+        full = len(table.sheet.rows[line]) >= table.width
+        if full and any(row) and not (repeats or SUMMARY.fullmatch(row[0])):
+            gaps["text_row"].update(names[c] for c in table.columns if not is_number(row[c]))
+    return {reason: dict(counts) for reason, counts in gaps.items() if counts}

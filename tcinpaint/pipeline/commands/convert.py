@@ -18,6 +18,8 @@ from tcinpaint.tiling.machine import available_memory
 def read_whole(inputs: Sequence[media.Input], reading: Reading, limit: int) -> Array:
     source, _ = open_one(inputs, reading, limit)
     check_memory(source.path, nbytes(source.layout), limit)
+    if source.arrangement:
+        return source.arrangement.as_written
     whole = source.read().reshape(source.layout.stored_shape)
     return np.require(whole, requirements=["C", "O", "W"])  # the caller's own, to change at will
 
@@ -29,7 +31,7 @@ def write_whole(
     Protected([data, like]).check(path)
     source = model = open_input(data, reading, limit)
     if like:
-        model = _with_metadata(source, open_input(like, reading, limit))
+        model = _with_metadata(source, media.as_stored(open_input(like, reading, limit)))
     elif reading.var:
         source.variable = reading.var
     output = media.prepare_output(path, model, encoding)

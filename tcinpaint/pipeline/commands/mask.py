@@ -10,7 +10,7 @@ import numpy as np
 from tcinpaint import masks
 from tcinpaint.errors import UsageError
 from tcinpaint.layout import Mask
-from tcinpaint.media import Encoding, Input
+from tcinpaint.media import Encoding, Input, restored
 from tcinpaint.pipeline.job.inputs import MaskedReader, Reading, open_mask, open_one
 from tcinpaint.pipeline.progress import ProgressCallback
 from tcinpaint.pipeline.request.naming import Protected
@@ -72,4 +72,6 @@ def run_mask(
         warnings=(*opening, *warnings),
     )
     callback.finish(record)
-    return np.concatenate(list(plan.marks())) if callback.wants_arrays else None
+    if not callback.wants_arrays:
+        return None
+    return restored(source, np.concatenate(list(plan.marks())), False)

@@ -66,7 +66,10 @@ def open_input(
             group=reading.group,
             add_rows=reading.add_rows,
         )
-    if reading.axes:
+    own_axes = reading.axes in ("", media.as_stored(source).layout.letters)
+    if source.arrangement and not own_axes:  # they speak of the file's rows and columns
+        source = media.as_stored(source)
+    if reading.axes and not source.arrangement:
         source = media.name_axes(source, reading.axes)
     if values := (reading if source.labels else reading.only(reading.var)).values:
         source.layout = with_values(source, values, reading.var)

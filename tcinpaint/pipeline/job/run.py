@@ -86,6 +86,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
     with unless_refused():
         limits.require("reading it", media.opening_bytes(job.input))
         source = open_input(job.input, job.reading, share.budget.limit, job.frames)
+        source = media.as_stored(source) if job.method.reshape else source
         outputs = JobOutputs(job, source)
         job, path = outputs.job, job.draft.path if job.draft else outputs.path
         warn_of_unused(job.reading, source)
@@ -134,6 +135,7 @@ def _stages(job: Job, share: Share, limits: Limits, callback: ProgressCallback) 
         if job.scoring.holdout and reader.missing:
             scores = estimate(mask, passes, job.scoring.holdout, job.scoring)
         record = _record(job, reader, tally, delegate, evaluation, scores)
+    filled = None if filled is None else media.restored(source, filled)
     return replace(record, output=str(path) if path else None, filled=filled, peak_memory=peak)
 
 

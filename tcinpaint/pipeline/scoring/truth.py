@@ -79,6 +79,7 @@ def open_truth(path: media.Input, source: media.Source, reading: Reading, limit:
         if alike == Reading():
             raise
         truth = open_input(path, Reading(), limit)  # its one variable may have another name
+    truth = media.arranged_like(truth, source)
     ours, theirs = source.layout, truth.layout
     if theirs.fill_shape != ours.fill_shape and theirs.shape != ours.shape:
         sizes = ["x".join(map(str, layout.fill_shape)) for layout in (theirs, ours)]

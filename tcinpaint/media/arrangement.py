@@ -1,0 +1,52 @@
+"""Data that is filled in another shape than its file has, as a table is by its times.
+
+Masks, truths and arrays that users give or get keep the file's shape.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tcinpaint.layout import Array
+from tcinpaint.media.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    stored: Source  # the same data in the file's own rows and columns
+    origin: Array  # for each entry that is filled on, its flat index in `stored`, or -1
+    as_written: Array  # the file's numbers, with flags such as -9999 still among them
+    grows: bool = False  # the result has entries that the file lacks, so it can't take its shape
+
+    def arranged(self, stored: Array, blank: Any) -> Array:
+        """From the file's shape, or one that broadcasts to it."""
+        flat = np.broadcast_to(stored, self.stored.layout.shape).ravel()
+        return np.where(self.origin >= 0, flat[self.origin], blank)
+
+
+def restored(source: Source, array: Array, rest: Any = None) -> Array:
+    """A result in the file's shape. What the array lacks is `rest`, or else the file's own."""
+    if not (arrangement := source.arrangement) or arrangement.grows:
+        return array
+    whole, there = np.empty(arrangement.as_written.shape, array.dtype), arrangement.origin >= 0
+    whole[...] = arrangement.as_written if rest is None else rest
+    whole.flat[arrangement.origin[there]] = array[there]
+    return whole
+
+
+def as_stored(source: Source) -> Source:
+    if not source.arrangement:
+        return source
+    return replace(source.arrangement.stored, memory_limit=source.memory_limit)
+
+
+def arranged_like(other: Source, data: Source) -> Source:
+    """Other values for the same file, such as its truth, in the shape that `data` has."""
+    stored = as_stored(other)
+    if stored.layout.shape != as_stored(data).layout.shape:
+        return other
+    if not data.arrangement:
+        return stored
+    values = data.arrangement.arranged(stored.read(), np.nan)
+    return Source(other.path, replace(data.layout, dtype=values.dtype), lambda: values)
