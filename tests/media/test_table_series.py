@@ -261,4 +261,5 @@ def test_masks_truths_and_arrays_have_the_files_own_rows():
     assert np.allclose(np.load("out.npy"), truth, atol=0.1) and (np.load("mask.npy") == mask).all()
     assert np.load("errors.npy").shape == mask.shape and not np.load("errors.npy")[~mask].any()
     assert fill(changed(lines, "16.5", "19.9"), box="1,46,1,1")[0] == lines
-    assert len(fill(changed(lines, "16.5"), reshape=(57, 3, 1))[0]) == 58
+    tcinpaint.fill(save(changed(lines, "16.5")), "out.csv", method="halrtc", reshape=(19, 3, 3))
+    assert np.isfinite(tcinpaint.read("out.csv")).all()
