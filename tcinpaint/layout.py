@@ -82,6 +82,15 @@ class Layout:
     def without_alpha(self, chunk: Array) -> Array:
         return chunk[..., :-1] if self.alpha else chunk
 
+    def beside(self, chunk: Array, truth: Array, start: int) -> Array:
+        """For scoring: a chunk with each angle moved by whole turns to lie nearest its truth."""
+        if "angle" not in self.meaning.values or "c" in (chunk.dtype.kind, truth.dtype.kind):
+            return chunk
+        meaning = self.meaning.within((slice(start, start + len(chunk)),), self.shape, self.letters)
+        turns = np.rint((chunk.astype(float) - truth) / meaning.turn)
+        moved = meaning.where("angle", chunk.ndim, self.letters) & np.isfinite(turns)
+        return np.where(moved, chunk - meaning.turn * turns, chunk)
+
 
 class Planar(ABC):
     """Frames that are still in their file's planes, such as YUV with subsampled chroma.

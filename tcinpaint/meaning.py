@@ -37,13 +37,6 @@ class Meaning:
         axis = letters.find("v")
         return found.reshape(-1, *[1] * (ndim - 1 - axis)) if axis >= 0 else found[:1]
 
-    def beside(self, values: NDArray[Any], truth: NDArray[Any], letters: str) -> NDArray[Any]:
-        """For scoring: the values, with each angle moved by whole turns to be nearest its truth."""
-        if "angle" not in self.values or values.dtype.kind == "c":
-            return values
-        turns = np.rint(np.nan_to_num(values.astype(float) - truth, posinf=0, neginf=0) / self.turn)
-        return np.asarray(values - self.turn * turns * self.where("angle", values.ndim, letters))
-
     def within(self, box: tuple[slice, ...], shape: tuple[int, ...], letters: str) -> "Meaning":
         """For a box in an array with this shape and these axes."""
 
@@ -51,9 +44,7 @@ class Meaning:
             axis = letters.find(letter)
             return items[box[axis]] if 0 <= axis < len(box) and len(items) == shape[axis] else None
 
-        values, signed = (
-            each if len(each) < 2 else cut(each, "v") or each for each in (self.values, self.signed)
-        )
+        values, signed = cut(self.values, "v") or self.values, cut(self.signed, "v") or self.signed
         times = None if self.times is None else cut(self.times, "t")
         wraps = tuple(a for a in self.wraps if a >= len(box) or box[a] == slice(0, shape[a]))
         return replace(self, values=values, signed=signed, times=times, wraps=wraps)

@@ -1,7 +1,7 @@
 """The one stage that turns what values mean into amounts for a solver, and back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -86,7 +86,7 @@ class Conversion:
         details = worst.details | {"values": _described(self.meaning)}
         return replace(worst, filled=filled, warnings=warnings, details=details), confidence
 
-    def _parts(self, work: Any, problem: Problem) -> Iterator[Part]:
+    def _parts(self, work: Callable[[Problem], Array], problem: Problem) -> Iterator[Part]:
         """`work` gives a problem's fill, or several arrays of its shape in a stack."""
         axis = problem.axes.find("v")
         if axis < 0 or problem.shape[axis] == 1:  # one plane at a time, in the data's own shape
@@ -158,7 +158,7 @@ def _chance(wrong: Mask, tried: Array, confidence: Array) -> Array:
         raise TcinpaintError("Too few entries are known to tell the fill's uncertainty.")
     bins = np.array_split(np.argsort(tried), min(math.ceil(wrong.size / _PER_BIN), _BINS))
     levels, rates = ([each[part].mean(dtype=float) for part in bins] for each in (tried, wrong))
-    levels, same = np.unique(levels, return_inverse=True)  # type: ignore[assignment]
+    levels, same = np.unique(levels, return_inverse=True)
     return np.asarray(np.interp(confidence, levels, np.bincount(same, rates) / np.bincount(same)))
 
 

@@ -69,7 +69,7 @@ class Classes:
         self._shape = data.shape
         # The channels of a pixel make one class, or new colours would arise.
         if letters[-1:] == "c" and not missing.any(-1).all():
-            missing = missing.any(-1, keepdims=True)
+            missing = np.asarray(missing.any(-1, keepdims=True))
             self._codes, found = np.unique(data[~missing[..., 0]], axis=0, return_inverse=True)
         else:
             self._codes, found = np.unique(data[~missing], return_inverse=True)
@@ -78,7 +78,7 @@ class Classes:
         self._spacing = [_APART if each in UNORDERED else 1.0 for each in letters] or None
         low, high = bounds or (-math.inf, math.inf)
         codes = self._codes.reshape(len(self._codes), -1)
-        allowed = ((codes >= low) & (codes <= high)).all(1)
+        allowed = np.asarray(((codes >= low) & (codes <= high)).all(1))
         self._allowed = allowed if allowed.any() else ~allowed
         self._groups = np.full(len(codes) + 1, -1, np.int8)  # the last is that of the gaps
         self._groups[:-1][self._allowed] = self._grouped()

@@ -148,7 +148,9 @@ def test_the_tiles_that_a_sparse_geotiff_lacks_are_no_data():
     heights = np.full((32, 32), -9999, "f4")
     heights[:, :16] = 100
     options = {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True, **PLACE}
-    with rasterio.open("in.tif", "w", "GTiff", 32, 32, 1, dtype="float32", nodata=-9999, **options) as f:
+    with rasterio.open(
+        "in.tif", "w", "GTiff", 32, 32, 1, dtype="float32", nodata=-9999, **options
+    ) as f:
         f.write(heights, 1)
     assert np.array_equal(tcinpaint.read("in.tif"), heights)
 
@@ -162,3 +164,12 @@ def test_the_padding_range_of_dicom_neither_leaks_nor_changes():
     image.save_as("in.dcm")
     tcinpaint.fill("in.dcm", "out.dcm", box=(10, 20, 6, 6), method="smooth")
     assert np.array_equal(pydicom.dcmread("out.dcm").pixel_array, pixels)
+
+
+def test_a_geotiff_of_two_bands_keeps_its_colour_table():
+    with rasterio.open("in.tif", "w", "GTiff", 9, 9, 2, dtype="uint8", nodata=0, **PLACE) as file:
+        file.write_colormap(1, {1: (1, 2, 3, 255), 7: (9, 9, 9, 255)})
+        file.write(np.random.default_rng(0).choice(np.uint8([0, 1, 7]), (2, 9, 9)))
+    assert not tcinpaint.fill("in.tif", "out.tif").warnings
+    with rasterio.open("out.tif") as file:
+        assert (set(file.read().flat), file.colormap(1)[7]) == ({1, 7}, (9, 9, 9, 255))

@@ -168,3 +168,14 @@ def test_a_solver_is_given_times_only_if_they_are_uneven(days, uneven, monkeypat
 def test_wrong_kinds_are_refused(values):
     with pytest.raises(UsageError, match="values"):
         tcinpaint.complete(np.ones((4, 4)), values=values)
+
+
+def test_angles_are_scored_the_short_way_round():
+    truth = 2 * field(30, 30, width=1) % 360
+    notes = {"standard_name": "wind_from_direction", "units": "degree"}
+    wind = xr.DataArray(truth, dims=("y", "x"), attrs=notes)
+    turned = wind.copy(data=(truth + 1) % 360)
+    assert tcinpaint.score(turned, wind, peak=100).psnr == pytest.approx(40)
+    assert tcinpaint.fill(wind, drop=0.2, method="smooth", peak=100).psnr_missing > 30
+    holed = wind.where(~scattered(30, 30))
+    assert tcinpaint.fill(holed, holdout=0.05, method="smooth", peak=100).psnr_missing > 30

@@ -88,7 +88,7 @@ def _storage(path: Path, format: str) -> tuple[int, int] | None:
         with tifffile.TiffFile(path) as file:
             page = file.pages.first
             bits = int(np.max(page.bitspersample))
-            return bits, 2**bits * (page.photometric == tifffile.PHOTOMETRIC.PALETTE)
+            return bits, 2**bits * ("ColorMap" in page.tags)
     if format == "PNG":
         chunks = dict(_png_chunks(path, b"IHDR", b"PLTE"))
         bits, colour_type = chunks[b"IHDR"][8:10]

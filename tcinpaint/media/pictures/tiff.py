@@ -44,6 +44,7 @@ _USUAL_COLOURS = (
 )
 _LAYERS, _DNG = 37724, 50706  # tags. Layers would still show the damage, so they are not kept.
 _RAW = (".arw", ".nef", ".nrw", ".pef", ".srw", ".3fr", ".erf")
+_CODES = (bool, np.uint8, np.uint16)  # the types that a colour table can go with
 _CLASSIC_BYTES = 2**32 - 2**28
 
 
@@ -82,7 +83,7 @@ def read(path: Path, request: Request) -> Source:
         valid = next((n for n, each in pages if each.is_mask and not each.is_reduced), None)
         # In a map, a colour table is only a legend for the codes. In a picture, they are colours.
         is_map = page.is_geotiff or nodata is not None or tiff_tags.GDAL in page.tags
-        legend = page.colormap if is_map and page.dtype.kind in "bu" else None
+        legend = page.colormap if is_map and page.dtype in _CODES else None
         palette = page.photometric == PHOTOMETRIC.PALETTE and legend is None
         wraps = tiff_tags.spans_the_globe(page) and orientation == 1
         colours = _palette(page.colormap) if palette else None
@@ -293,13 +294,15 @@ def writer(path: Path, source: Source, encoding: Encoding) -> Writer:
         options |= {"description": ENTRY_MASK_NOTE}
     if isinstance(source.details, Details) and _has_samples(source):
         options["planarconfig"] = "separate" if details.planar else "contig"
+    tags = [tag for tag in details.tags if source.format or tag[0] != tiff_tags.NODATA]
     if details.legend is not None and source.format:  # not for its masks or standard errors
         spare = 256**layout.dtype.itemsize - details.legend.shape[1]
-        options["colormap"] = np.pad(details.legend, ((0, 0), (0, max(spare, 0))))
-        if not _has_samples(source):
-            options["photometric"] = PHOTOMETRIC.PALETTE
+        legend = np.pad(details.legend, ((0, 0), (0, max(spare, 0))))
+        if _has_samples(source):  # tifffile would drop the option
+            tags.append((tiff_tags.COLOUR_TABLE, "H", legend.size, legend.ravel(), True))
+        else:
+            options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": legend}
     options["iccprofile"] = source.metadata.icc
-    tags = [tag for tag in details.tags if source.format or tag[0] != tiff_tags.NODATA]
     if xmp := source.metadata.xmp:
         tags.append((tiff_tags.XMP, "B", len(xmp), xmp, True))
     text, directories = tiff_tags.from_exif(source.path, source.metadata.exif)

@@ -21,7 +21,7 @@ GEO = (33550, 33922, 34264, 34735, 34736, 34737)
 GDAL, NODATA = 42112, 42113  # GDAL's notes, and its no-data value
 _GEOGRAPHIC = 2  # the model of a grid in degrees
 XMP, _ICC, _EXIF, _GPS, _INTEROP = 700, 34675, 34665, 34853, 40965
-DESCRIPTION = 270
+DESCRIPTION, COLOUR_TABLE = 270, 320
 _TEXT = (DESCRIPTION, 271, 272, 305, 306, 315, 33432)  # shared with EXIF: camera, date, author, ...
 # Document and page names, position, white point and primaries, IPTC, GDAL's and ImageJ's notes.
 _CARRIED = (269, 285, 286, 287, 316, 318, 319, 33723, GDAL, NODATA, 50838, 50839, 50844, *GEO)

@@ -59,11 +59,13 @@ def _score(
     peak = find_peak(scoring.peak or clean.source.layout.peak, source, clean)
     scorer = Scorer(peak, source.layout.plane[0], scoring.metric)
     masks = plan_mask(mask, source).pairs() if mask.given else ((s, None) for s in source.chunks())
-    marked = 0
+    marked = start = 0
     with closing(masks), closing(clean.chunks()) as truths:
         reader = media.SliceReader(truths)
         for chunk, missing in masks:
-            scorer.add(layout.without_alpha(chunk), reader.take(len(chunk)), missing)
+            sound = reader.take(len(chunk))
+            scorer.add(layout.beside(layout.without_alpha(chunk), sound, start), sound, missing)
+            start += len(chunk)
             marked += 0 if missing is None else int(np.count_nonzero(missing))
     return Record(
         str(result),

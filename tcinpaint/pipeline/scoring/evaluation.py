@@ -92,7 +92,7 @@ class Evaluation:
             missing = missing | self._lifted(damaged, chunk.start)
             damaged = chunk.layout.without_alpha(np.asarray(chunk.as_read))
         if self.scorer:
-            self.scorer.add(filled, truth, missing)
+            self.scorer.add(chunk.layout.beside(filled, truth, chunk.start), truth, missing)
         if filled.dtype.kind == "c":
             damaged, filled, truth = np.abs(damaged), np.abs(filled), np.abs(truth)
         if self._preview:

@@ -65,7 +65,7 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
                     real = real | plan.overlay.marker(layout)(chunk.values, chunk.start)
                 truth = np.where(real, np.nan, chunk.values)
                 filled = layout.without_alpha(np.asarray(chunk.filled))
-                scorer.add(filled, truth, chunk.missing)
+                scorer.add(layout.beside(filled, truth, chunk.start), truth, chunk.missing)
                 if by_column:
                     sound = np.isfinite(truth)
                     known, held = sound & ~chunk.missing, sound & chunk.missing
