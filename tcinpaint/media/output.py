@@ -1,7 +1,7 @@
 """The one way out."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,6 +29,7 @@ class Output:
     source: Source  # what the file is to be like
     format: Format
     said: tuple[str, ...]  # the writer's own warnings
+    add_flags: Callable[[Path], None] | None = None  # under --flag, but for a table
     draft: Path | None = None  # a hidden file to replace, if the output needs more than this write
 
     def align(self, source: Source) -> None:
@@ -49,6 +50,8 @@ class Output:
                     pass
                 for change in changes(self.source, temporary, self.format, self.said):
                     warn(f"{self.path}: {change}")
+                if self.add_flags:
+                    self.add_flags(temporary)
         except Exception as error:
             if feed.failure:
                 raise feed.failure from feed.failure.__cause__
@@ -122,10 +125,11 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         raise UsageError(f"{path}: {format.name} is never lossless. Write .png or .tif instead.")
     with gathered(path) as said, reading(source.path):
         writer = format.module.writer(path, source, encoding)
+        add_flags = None
         if encoding.flagged and format.name != "table":
-            from tcinpaint.media.arrays.flag_variable import with_flags
+            from tcinpaint.media.arrays.flag_variable import prepare_flags
 
-            writer = with_flags(writer, path, source, format, encoding.flagged)
+            add_flags = prepare_flags(path, source, format, encoding.flagged)
     if lost := _lost(source, format, writer):
         holder = "a folder" if format is FRAMES else f"this {format.name} file"
         warn(f"{path}: {holder} won't hold the {' or '.join(lost)} of {source.path}.")
@@ -133,7 +137,7 @@ def prepare_output(path: Path, source: Source, encoding: Encoding | None = None)
         warn(f"{path}: --codec applies to video files only, not to {format.name}.")
     if format.family == "picture" and source.layout.kind != "video":
         writer = replace(writer, resident_bytes=writing_bytes(source, format.name))
-    output = Output(path, source.layout, writer, source, format, tuple(said))
+    output = Output(path, source.layout, writer, source, format, tuple(said), add_flags)
     output.align(source)
     return output
 

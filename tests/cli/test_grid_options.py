@@ -143,6 +143,24 @@ def test_added_steps_of_integers_are_filled_beside_a_mask():
     assert np.abs(result.n - counts).max() < 100 and np.abs(result.m.values - counts).max() < 100
 
 
+def test_added_steps_reach_groups_own_types_and_unfinished_variables():
+    with netCDF4.Dataset("in.nc", "w") as file:
+        for name, side in {"time": None, "y": 6, "x": 7}.items():
+            file.createDimension(name, side)
+        file.createVariable("time", "f4", "time")[:] = KEPT
+        file["time"].setncattr_string("notes", ["a", "°C"])
+        file.createGroup("sub").createVariable("a", "f4", ("time", "y", "x"))[:] = TRUTH[KEPT]
+        kinds = file.createEnumType("u1", "kinds", {"wet": 0, "none": 9})
+        file.createVariable("kind", kinds, "time", fill_value=9)[:] = np.zeros(11, "u1")
+        file.createVariable("short", "f4", "time", fill_value=-1)[:4] = 5
+    assert not record(f"fill in.nc --var sub/a --add-rows {QUICK}")["warnings"]
+    with netCDF4.Dataset("in.filled.nc") as file:
+        assert file["time"][:].tolist() == [*range(14)] and file["time"].notes == ["a", "°C"]
+        assert np.abs(file["sub/a"][:] - TRUTH).max() < 0.1
+        assert np.flatnonzero(file["kind"][:].filled() == 0).tolist() == KEPT
+        assert file["short"][:].tolist() == [5, 5, 5, None, 5, *[None] * 9]
+
+
 def test_flags_follow_what_was_filled_over_two_runs():
     data = dataset()[["a"]].copy(deep=True)
     data.a[3:9, 0, 0] = np.nan
@@ -158,7 +176,7 @@ def test_flags_follow_what_was_filled_over_two_runs():
 @pytest.mark.parametrize("suffix", [".npz", ".nc", ".h5"])
 def test_flags_go_into_a_new_file(suffix):
     save("in.npy", HOLED["a"])
-    run(f"fill in.npy --flag -o out{suffix} {QUICK}")
+    assert not record(f"fill in.npy --flag -o out{suffix} {QUICK}")["warnings"]
     flags = np.load("out.npz") if suffix == ".npz" else h5py.File(f"out{suffix}")
     assert (flags["data_filled"][:] == GAPS[0]).all()
 
@@ -233,6 +251,8 @@ def test_options_that_cannot_apply_say_so():
     }.items():
         assert words in run(f"fill {line}", status=2).stderr
     assert listing() == ["in.npy", "uneven.nc"]
+    with pytest.raises(tcinpaint.UsageError, match="output file"):
+        tcinpaint.fill(HOLED["a"], flag=True)
     assert "not a table" in run(f"fill in.npy --group station {QUICK}").stderr
 
 

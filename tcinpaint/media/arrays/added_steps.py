@@ -43,8 +43,12 @@ def with_added_steps(source: Source, also_filled: Collection[str] = ()) -> Sourc
         )
     length = int(places[-1]) + 1
     if length == len(places):
-        warn("--add-rows adds nothing, as no time is absent.")
         return source
+    if layout.shape[axis] != len(places):
+        raise UsageError(
+            f"--add-rows: {source.variable} has {layout.shape[axis]} of the {len(places)} records "
+            f"of {path}. Write the rest as masked first."
+        )
     all_times = _between(times, places, time, path)
     meaning = layout.meaning
     if meaning.times is not None:
@@ -168,7 +172,7 @@ def _copy(
 def _spread(member: Member, before: Any, after: Any, places: Array, blank: Any) -> None:
     """Put the old values at their new places, a block at a time."""
     shape = member.longer(int(places[-1]) + 1)
-    own = [places if axis in member.axes else np.arange(n) for axis, n in enumerate(member.shape)]
+    own = [places[:n] if a in member.axes else np.arange(n) for a, n in enumerate(member.shape)]
     step = max(1, CHUNK_BYTES // max(1, math.prod(shape[1:]) * member.dtype.itemsize))
     for start in range(0, shape[0], step):
         stop = min(start + step, shape[0])

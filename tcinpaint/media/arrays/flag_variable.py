@@ -1,7 +1,7 @@
 """--flag for arrays: a variable NAME_filled beside NAME, which is 1 where that was filled."""
 
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,16 +15,16 @@ from tcinpaint.media.arrays.editors import EDITABLE, editor
 from tcinpaint.media.arrays.packing import is_blank
 from tcinpaint.media.chunking import SliceReader
 from tcinpaint.media.formats import Format
-from tcinpaint.media.source import Request, Source, Writer
+from tcinpaint.media.source import Request, Source
 from tcinpaint.warning import gathered, warn
 
 _ARCHIVE = "NumPy archive"
 
 
-def with_flags(
-    writer: Writer, path: Path, source: Source, format: Format, gaps: Callable[[], Iterator[Mask]]
-) -> Writer:
-    """The flags are added to the finished file, by what its gaps then hold."""
+def prepare_flags(
+    path: Path, source: Source, format: Format, gaps: Callable[[], Iterator[Mask]]
+) -> Callable[[Path], None]:
+    """The function that adds them to the finished file, by what its gaps then hold."""
     same = source.format == format.name
     lone_store = format.name == "Zarr" and not (same and (source.path / source.variable).is_dir())
     if format.name not in (*EDITABLE, _ARCHIVE) or lone_store or source.layout.alpha:
@@ -52,8 +52,7 @@ def with_flags(
                     filled |= before.take(len(missing)).reshape(missing.shape) == 1
                 yield filled.astype(np.int8)
 
-    def write(target: Path, chunks: Iterable[Array]) -> None:
-        writer.write(target, chunks)
+    def add(target: Path) -> None:
         if format.name == _ARCHIVE:
             packed = [(np.packbits(each), each.shape) for each in flags(target)]
             parts = (np.unpackbits(b, count=np.prod(s)).view("i1").reshape(s) for b, s in packed)
@@ -75,7 +74,7 @@ def with_flags(
             edited.add_bytes(flag_name, name, attributes)
         container.put(edited.array(flag_name), flags(target), layout)
 
-    return replace(writer, write=write)
+    return add
 
 
 def _open(path: Path, name: str, format: Format) -> Source:

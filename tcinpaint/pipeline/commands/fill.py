@@ -31,6 +31,8 @@ def fill_all(
         raise UsageError("the result can't go to standard output. Give -o a file or a folder.")
     records = []
     with fill_jobs(template, inputs, outputs) as (jobs, reports):
+        if template.flag and not jobs[0].output:
+            raise UsageError("--flag adds to an output file. Name one, or use make_mask.")
         batch = jobs[0].in_batch
         rows = RunReports(reports, batch=batch, rerun=template.skip_existing)
         jobs = [replace(job, rows=rows) for job in _with_set_mark(jobs, resources)]

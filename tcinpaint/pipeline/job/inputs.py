@@ -77,9 +77,11 @@ def open_input(
 
 
 def warn_of_unused(reading: Reading, source: media.Source) -> None:
-    """Of the options that only a table would have heeded."""
+    """Of the options that do nothing to this input. A table's reader speaks for itself."""
     if source.format == "table":
         return
+    if reading.add_rows and not source.added:
+        warn("--add-rows adds nothing, as no time is absent.")
     if reading.group is not None:
         warn("--group names a column, so it does nothing here: this is not a table.")
     if left := reading.variables[:-1]:

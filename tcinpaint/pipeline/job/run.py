@@ -152,6 +152,7 @@ def _prepare_output(
     if draft and draft.exists():  # it holds the variables that are already filled
         with gathered(quiet=True):
             model = open_input(draft, job.reading, model.memory_limit or 0)
+        model.nodata = mask.source.nodata  # not what stands in for steps that were added
     output = replace(media.prepare_output(path, model, encoding), draft=draft)
     if evaluation.truth:
         output.align(evaluation.truth.source)
