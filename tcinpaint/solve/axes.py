@@ -5,6 +5,7 @@ on the order of the axes, or on the units of the slices along an axis that has n
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -20,6 +21,7 @@ _SMOOTH, _NOISY, _NEAR = 0.35, 0.75, 2.0
 _FEW_PAIRS = 30
 # Spreads that differ by this factor are in different units. Among many slices they do by chance.
 _OTHER_UNITS, _OTHER_UNITS_AMONG_MANY, _MANY = 30.0, 1000.0, 16
+MOST_SERIES = 512  # each of which gets models of its own
 _USUAL_NAMES = {1: "t", 2: "yx", 3: "yxb"}  # for this many axes with an order
 
 
@@ -104,6 +106,18 @@ def unit_axis(problem: Problem, letters: str) -> int | None:
     return max(axes, key=lambda axis: np.log(moments(x, known, axis)[1]).std())
 
 
+def series_axis(letters: str, shape: tuple[int, ...]) -> int | None:
+    """The axis of time, if the array is a table: series side by side, with no order among them."""
+    if letters.count("t") != 1:
+        return None
+    axis = letters.index("t")
+    rest = [letters[other] for other in others(len(shape), axis) if shape[other] > 1]
+    narrow = shape[axis] > 2 and prod(shape) <= MOST_SERIES * shape[axis]
+    # Two axes without an order, such as sensors and days, are better served by a tensor model.
+    flat = len(rest) < 2 or "v" in rest
+    return axis if narrow and flat and set(rest) <= set(UNORDERED) else None
+
+
 def unlike_colours(problem: Problem) -> bool:
     """Whether the channels of what looks like a picture are variables in different units."""
     if problem.data.dtype.kind != "f" or not problem.layout.has_channels:
@@ -145,4 +159,5 @@ def typical_part(problem: Problem, entries: int) -> Problem:
     box = box_amid(problem.wanted, sides_within(problem.shape, entries))
     if np.count_nonzero(~problem.missing[box]) < _FEW_PAIRS:
         return problem
-    return problem.mapped(lambda array: array[box])
+    times = None if problem.times is None else problem.times[box[problem.axes.index("t")]]
+    return replace(problem.mapped(lambda array: array[box]), times=times)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tcinpaint.layout import Array, Mask
+from tcinpaint.solve.outages import outages_like
 
 _COPIES = 4  # of the real gaps, at most: more would crowd each other
 _MOSTLY = 0.7  # of the missing entries
@@ -16,7 +17,8 @@ class HoldOut:
 
     They are shaped like the real gaps, pixels for pixels and holes for holes, so that predicting
     them is as hard as the real job. A search for a rank asks for `scattered` entries instead,
-    because no rank predicts a copy of a gap that takes a whole slice.
+    because no rank predicts a copy of a gap that takes a whole slice. For series side by side,
+    give the `time_axis`: each one that has gaps then gets its own, as long as they are.
 
     Attributes:
         held: True where an entry is set aside. It has the shape of `missing`.
@@ -31,12 +33,18 @@ class HoldOut:
         scattered: bool = False,
         seed: int = 0,
         unwanted: Mask | None = None,
+        time_axis: int | None = None,
     ) -> None:
         share = min(share, most / max(int(np.count_nonzero(~missing)), 1))
         rng = np.random.default_rng(seed)
         if scattered:
             self.held = np.zeros(missing.shape, bool)
             self.held[~missing] = rng.random(np.count_nonzero(~missing)) < share
+        elif time_axis is not None:
+            wanted = missing if unwanted is None else missing & ~unwanted
+            unknown, gaps = (np.moveaxis(mask, time_axis, 0) for mask in (missing, wanted))
+            held = outages_like(*(m.reshape(len(m), -1) for m in (unknown, gaps)), share, rng)
+            self.held = np.moveaxis(held.reshape(gaps.shape), 0, time_axis)
         else:
             self.held = _like_the_gaps(missing, unwanted, share, rng)
         self._gaps = missing

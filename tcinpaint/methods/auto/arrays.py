@@ -15,8 +15,9 @@ from tcinpaint.methods.lowrank.fixed_rank import FixedRank, Parafac, Tucker
 from tcinpaint.methods.measured.chen import LATC, LRTCTNN
 from tcinpaint.methods.measured.kriging import Kriging
 from tcinpaint.methods.measured.periodic import period_of
+from tcinpaint.methods.series.solver import Lines, Series
 from tcinpaint.methods.trials import FEW, Trials
-from tcinpaint.solve.axes import typical_part
+from tcinpaint.solve.axes import others, series_axis, typical_part
 from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Choice, Solver
 
@@ -29,6 +30,11 @@ _MOST_BLENDED = 8  # times the trial's entries. On more, a second solve isn't wo
 
 def by_trial(problem: Problem, blend: bool) -> Choice:
     """Every axis of the problem has its letter."""
+    if series_axis(problem.axes, problem.shape) is not None:
+        # Named variables are never a planted matrix, and the search for one compiles kernels.
+        plain = "v" not in problem.axes and min(problem.shape) > 1
+        enough = np.count_nonzero(~problem.missing) >= FEW
+        return (plain and enough and exact_model(problem)) or Choice("series", Series(), "")
     if np.count_nonzero(~problem.missing) < FEW:
         return Choice("smooth", Smooth(), "too few entries are known for a trial")
     part = typical_part(problem, TRIAL_ENTRIES[problem.effort])
@@ -36,6 +42,10 @@ def by_trial(problem: Problem, blend: bool) -> Choice:
     ordered = [axis for axis, letter in enumerate(problem.axes) if letter not in UNORDERED]
     labelled = any(problem.shape[a] > 1 for a in range(problem.ndim) if a not in ordered)
     trials.run(Smooth())
+    if problem.times is not None and not problem.count_unreached(
+        [others(problem.ndim, problem.axes.index("t"))]
+    ):
+        trials.run(Lines())  # the other methods take the steps for even ones
     # A tensor model says nothing about a slice of which nothing is known.
     order = sum(side > 1 for side in problem.shape)
     families = [] if Tucker().unreached(problem) else [Tucker, Parafac][: order - 1]
