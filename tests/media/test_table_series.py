@@ -263,3 +263,29 @@ def test_masks_truths_and_arrays_have_the_files_own_rows():
     assert fill(changed(lines, "16.5", "19.9"), box="1,46,1,1")[0] == lines
     tcinpaint.fill(save(changed(lines, "16.5")), "out.csv", method="halrtc", reshape=(19, 3, 3))
     assert np.isfinite(tcinpaint.read("out.csv")).all()
+
+
+def test_a_station_may_be_misspelt_or_have_digits():
+    whole = changed(long_table(["S1", "mill", "S3"], True), "mill,104.5", "Mill.,104.5")
+    assert fill(changed(whole, "mill,107.5", "mill,"), add_rows=True)[0] == whole
+
+
+def test_a_line_with_only_text_for_a_reading_is_not_added_again():
+    whole = ["time,air", *changed([line[:24] for line in LINES], "15.5", "<0.1")]
+    assert fill(without(whole, 20), add_rows=True)[0] == whole
+
+
+@pytest.mark.parametrize(
+    ("above", "name"),
+    [
+        (["TOA5,hill,CR1000,1234,x", HEADING, "TS,C,kW", ",Avg,Smp"], "in.csv"),
+        (["Height,38,", "Name,Berlin,Tegel", HEADING], "in.csv"),
+        (["Start,2024-01-01", "2024 campaign,3", HEADING], "in.csv"),
+        (["air,load"], "in.txt"),
+        (["#,date,time,air,load"], "in.txt"),
+    ],
+)
+def test_the_headings_are_told_from_the_lines_around_them(above, name):
+    lines = [line.replace(",", " " if name == "in.txt" else ",") for line in [*above, *LINES]]
+    source = open_media(Path(save(lines, name)))
+    assert source.labels.headings == ["air", "load"] and len(source) == len(LINES)

@@ -36,7 +36,7 @@ def opening_bytes(path: Path) -> int:
 
 def read(path: Path, request: Request) -> Source:
     check_memory(path, need := opening_bytes(path), request.memory_limit)
-    table = find_table(path, read_sheet(path))
+    table = find_table(path, read_sheet(path), with_text=request.add_rows)
     if request.as_mask:
         return from_array(table.values, kind="volume", path=path)
     series = find_series(path, table, request)

@@ -100,14 +100,16 @@ def _split_at_spaces(text: str) -> tuple[list[list[str]], list[str]]:
     rows = [re.findall(r'\s*(?:"[^"]*"|\S+)', line) or [""] for line in lines]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     worded = [row for row in rows if not any(re.match(r"\s*-?\d", cell) for cell in row)]
-    short = [row for row in worded if len(row) == width - 1 and any(row)]
+    for row in worded:
+        if row[0] == "#" and len(row) == width + 1:  # NumPy's heading
+            row[:2] = [row[0] + row[1]]
+    timed = [row for row in rows if len(row) > 1 and re.match(r" \d\d?:\d\d", row[1])]
+    short = [row for row in worded if width - 1 - bool(timed) <= len(row) < width and any(row)]
     if short and all(len(row) != width for row in worded):
         # One heading stands over a date and its time of day, or an index has none.
-        timed = [row for row in rows if len(row) > 1 and re.match(r" \d\d?:\d\d", row[1])]
         for row in timed:
             row[:2] = [row[0] + row[1]]
-        if not timed:
-            short[-1].insert(0, "")
+        short[-1][:0] = [""] * (width - bool(timed) - len(short[-1]))
     return rows, ends
 
 

@@ -50,6 +50,10 @@ def words_of(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
 
 
+def names_time(heading: str) -> bool:
+    return words_of(heading) in ("time", "date", "datetime", "timestamp", "year")
+
+
 def is_counter(heading: str, values: Array, first: bool) -> bool:
     """Whether a numeric column numbers its rows or their stations."""
     known, words = values[np.isfinite(values)], words_of(heading)
@@ -73,7 +77,8 @@ def find_clock(
     doubt = ""
     for column, texts in enumerate(cells):
         named = _DATED.fullmatch(names[column]) or _TIMED.fullmatch(names[column])
-        if column in numeric and column and not named and names[column] not in ("month", "monat"):
+        packed = len(texts[-1]) >= len("YYYYMMDD") or names[column] in ("month", "monat")
+        if column in numeric and column and not (named or packed):
             continue
         if ways := _ranked(texts, strict=column in numeric and not named):
             (score, spelling, found), *others = ways
@@ -110,7 +115,7 @@ def find_clock(
 def in_headings(names: Sequence[str]) -> Clock | None:
     """The times, if these headings are years or dates in order."""
     years = [
-        re.fullmatch(r"(?:[XY]|YR)?((?:1[5-9]|2[01])\d\d)(?:\.0| \[YR\d+])?", n) for n in names
+        re.fullmatch(r"(?:[XY]|YR)?((?:1[7-9]|2[01])\d\d)(?:\.0| \[YR\d+])?", n) for n in names
     ]
     if len(names) < 3:
         return None

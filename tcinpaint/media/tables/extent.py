@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 
 from tcinpaint.media.tables import numbers
-from tcinpaint.media.tables.clocks import in_headings
+from tcinpaint.media.tables.clocks import in_headings, names_time
 
 _STATISTIC = re.compile(
     r"((grand|sub|overall|column|annual|monthly|daily)[- ]?)?(totals?|sum|summe|mean|average|avg"
@@ -53,7 +54,7 @@ def _heading(
             return True
         if _is_word(row[0]):
             return 0 in digits or sum(map(bool, row)) <= max(2, width / 2)
-        return len(row) < width / 2
+        return len(row) < (width if re.search(r"[^\W\d]{4}", row[0]) else width / 2)
 
     found, above, has_numbers = None, list[int](), set(counted)
     for line in range(min(counted[-1], _LONGEST_NOTES)):
@@ -69,7 +70,21 @@ def _heading(
             above.append(line)
             if sum(not is_note(texts[k]) for k in above[-3:]) > 2:
                 break
-    return found
+    if found is None:
+        return None
+    # Lines of words may follow each other: notes, the headings, and their units.
+    run = [*takewhile(lambda k: not any(texts[k]) or is_heading(k), range(found, counted[-1]))]
+    run = [k for k in run if any(texts[k])]
+    run = [k for k in run if len(texts[k]) == width] or run
+    timed = [k for k in run if any(map(names_time, texts[k]))]
+    among_notes = width == 2 and found - 1 in has_numbers
+    return (
+        timed[0]
+        if timed
+        else run[-1]
+        if among_notes
+        else max(run, key=lambda k: sum(map(bool, texts[k])))
+    )
 
 
 def _end(texts: list[list[str]], counted: list[int], keyed: bool, point: str) -> int:

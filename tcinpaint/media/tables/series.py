@@ -1,8 +1,11 @@
 """A table as series: a row for each time, and a column for each variable of each station."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from tcinpaint.media.tables.timeline import Timeline, timeline
 FLAG_ENDING = "_filled"
 _REPEATING = 0.75  # a long table has no more distinct times than this share of its lines
 _DISTINCT = 0.95  # and this share of its lines have a time and a station of their own
+_RARE = 0.25  # of the usual spelling's uses
 _SPARSEST = 10  # entries of the matrix for each line, in a table that is grouped unasked
 _AN_ENTRY = 64  # bytes, while the matrix is built
 
@@ -124,9 +128,18 @@ def _stations(table: Table, group: list[int]) -> tuple[Array, list[str]]:
     if not group:
         return np.zeros(len(table.lines), int), [""]
     numbers: dict[tuple[str, ...], int] = {}
-    labels = zip(*(table.cells[column] for column in group), strict=True)
+    labels = zip(*(_respelt(table.cells[column]) for column in group), strict=True)
     stations = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
     return stations, [", ".join(label) for label in numbers]
+
+
+def _respelt(names: Sequence[str]) -> list[str]:
+    """A rare spelling of a name, in another case or with a full stop, is that name."""
+    counts, usual, meant = Counter(names), dict[str, str](), {}
+    for name, count in counts.most_common():
+        first = usual.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        meant[name] = first if count <= _RARE * counts[first] else name
+    return [meant[name] for name in names]
 
 
 def _grouping(table: Table, clock: Clock, candidates: list[int]) -> list[int]:
@@ -168,6 +181,6 @@ def _about_times(
             "uneven. Check that it is right."
         )
     if request.add_rows and line.regular is None:
-        why = "it has no column of times" if line.times is None else "its times are not regular"
+        why = "it has no usable times" if line.times is None else "its times are not regular"
         notes.append(f"--add-rows adds nothing, as {why}.")
     return notes

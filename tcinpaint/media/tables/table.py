@@ -16,6 +16,7 @@ from tcinpaint.media.tables.clocks import Clock, in_headings
 from tcinpaint.media.tables.extent import extent
 
 _MOSTLY = 0.6  # of the cells that aren't blank are numbers, in a numeric column
+_NEARLY_ALL = 0.9  # of the lines have digits in a column of dates, unlike one of names
 _SAMPLED = 2000  # numbers, to find the decimal mark
 _UNIT_LINES = 60  # lines, to find the units
 SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|mean|average)\b:?|#.*|sep=.?", re.I)
@@ -76,7 +77,8 @@ def timed_headings(headings: list[str], columns: list[int]) -> tuple[list[int], 
     return (timed, clock) if clock else None
 
 
-def find_table(path: Path, sheet: Sheet) -> Table:
+def find_table(path: Path, sheet: Sheet, with_text: bool = False) -> Table:
+    """`with_text`, a line that has a time but only text for its readings is data too."""
     texts = [[unquoted(c) if '"' in c else c.strip() for c in row] for row in sheet.rows]
     units = _take_units(texts)
     point = _decimal_mark(path, texts, sheet.separator)
@@ -114,6 +116,7 @@ def find_table(path: Path, sheet: Sheet) -> Table:
         counted,
         columns,
         range(start, end),
+        with_text,
     )
     if top is None or top >= lines[0]:
         # The first of the fullest lines above the data: a line of units may follow it.
@@ -200,6 +203,7 @@ def _data_lines(
     counted: list[int],
     columns: list[int],
     within: range,
+    with_text: bool,
 ) -> list[int]:
     """`has_number` and `words` tell of each line's cells in the numeric `columns`."""
     labels = [c for c in range(len(texts[counted[-1]])) if c not in columns]
@@ -209,7 +213,8 @@ def _data_lines(
         """Which of its labels have digits, as dates do and headings don't."""
         return tuple(bool(_DIGIT.search("".join(texts[line][c : c + 1]))) for c in labels)
 
-    usual = Counter(map(form, counted[:: len(counted) // _SAMPLED + 1])).most_common(1)[0][0]
+    forms = [*map(form, counted[len(counted) // 2 :: len(counted) // _SAMPLED + 1])]
+    usual = [sum(digits) >= _NEARLY_ALL * len(forms) for digits in zip(*forms, strict=True)]
     body = [k for k in counted if has_number[k] and 2 * words[k] <= len(columns)]
     width = Counter(widths[k] for k in counted).most_common(1)[0][0]
 
@@ -233,8 +238,10 @@ def _data_lines(
     def is_lost(line: int) -> bool:
         """A line of data with no number left."""
         row, inside = texts[line], body[0] < line < body[-1]
-        if has_number[line] or words[line] or SUMMARY.fullmatch(row[0]):
+        if SUMMARY.fullmatch(row[0]) or ((has_number[line] or words[line]) and not with_text):
             return False
+        if words[line] and not any(usual):
+            return has_number[line] and inside
         if any(usual):
             return all(ours or not theirs for ours, theirs in zip(form(line), usual, strict=True))
         if any(row[c] for c in columns) or not any(row):  # spelt out, or empty
