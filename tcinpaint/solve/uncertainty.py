@@ -20,7 +20,7 @@ from tcinpaint.solve.validation import HoldOut
 from tcinpaint.solve.views import Solve
 
 _SHARE, _MOST = 0.1, 50_000  # of the known entries are held out
-_FEWEST = 100
+_FEWEST, _FEWEST_HELD = 30, 10
 # Of the errors of the trial, this share lies within two standard errors. It is over 95%, because
 # neighbouring errors go together, and a trial sees fewer kinds of them than the real gaps have.
 _COVERED = 0.97
@@ -30,10 +30,11 @@ _RIDGE, _ROUNDS = 10.0, 8
 
 def standard_errors(solve: Solve, problem: Problem, filled: Array) -> Array:
     """In the data's units, for every entry; only those in the gaps mean anything."""
-    if np.count_nonzero(~problem.missing) < _FEWEST:
+    if (known := np.count_nonzero(~problem.missing)) < _FEWEST:
         raise TcinpaintError("Too few entries are known to tell the fill's uncertainty.")
     letters = learnt(problem) if problem.kind == "volume" else problem.layout.axes
-    holdout = HoldOut(problem.missing, _SHARE, most=_MOST, seed=1, unwanted=problem.unwanted)
+    share = max(_SHARE, _FEWEST_HELD / known)
+    holdout = HoldOut(problem.missing, share, most=_MOST, seed=1, unwanted=problem.unwanted)
     solved = solve(replace(problem, missing=holdout.missing))
     if solved.status == "time_limit":
         problem.deadline.cuts("the trial behind the standard errors")
