@@ -105,6 +105,7 @@ def test_many_columns_keep_the_summary_short_and_survive_a_rerun():
         assert "afresh" not in run(f"{line} --report r.json --report r.csv --report r.html").stderr
         pages.append([Path(f"r.{suffix}").read_text("utf-8") for suffix in ("json", "csv", "html")])
     assert pages[0][:2] == pages[1][:2] and len(json.loads(pages[1][0])[1]["columns"]) == 70
+    assert all(column["rmse"] for column in json.loads(pages[1][0])[0]["columns"])
     assert pages[1][2].count('class="series"') == 16 and "Of the 70 series, the 8" in pages[1][2]
 
 

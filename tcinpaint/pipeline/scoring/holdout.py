@@ -31,6 +31,8 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
     scorer = Scorer(find_peak(scoring.peak, plan.source, None), None, scoring.metric)
     series = find_series(plan.source)
     by_column = ColumnScorer(series) if series else None
+    # Each column gets gaps like its own. A single grid's holes keep their shape in space.
+    time = series.time_axis if series and series.column_axis is not None else None
     real_gaps: deque[Mask] = deque()
 
     trials, seeds = math.ceil(fraction / _MOST_AT_ONCE - 1e-9), itertools.count(plan.spec.seed)
@@ -42,7 +44,10 @@ def estimate(plan: MaskPlan, passes: Passes, fraction: float, scoring: Scoring) 
             unwanted = np.concatenate(spared) if spared else None
             unknown = missing if unwanted is None else missing | unwanted
             if missing.any() and not unknown.all():
-                missing |= HoldOut(unknown, fraction / trials, seed=seed, unwanted=unwanted).held
+                share = fraction / trials
+                missing |= HoldOut(
+                    unknown, share, seed=seed, unwanted=unwanted, time_axis=time
+                ).held
             for chunk, real, ignored in group:
                 real_gaps.append(real)
                 yield chunk, missing[: len(chunk)], ignored
