@@ -157,8 +157,8 @@ def _chance(wrong: Mask, tried: Array, confidence: Array) -> Array:
     if not wrong.size:
         raise TcinpaintError("Too few entries are known to tell the fill's uncertainty.")
     bins = np.array_split(np.argsort(tried), min(math.ceil(wrong.size / _PER_BIN), _BINS))
-    levels, rates = ([each[part].mean(dtype=float) for part in bins] for each in (tried, wrong))
-    levels, same = np.unique(levels, return_inverse=True)
+    means, rates = ([each[part].mean(dtype=float) for part in bins] for each in (tried, wrong))
+    levels, same = np.unique(means, return_inverse=True)
     return np.asarray(np.interp(confidence, levels, np.bincount(same, rates) / np.bincount(same)))
 
 
@@ -166,5 +166,5 @@ def _described(meaning: Meaning) -> str:
     kinds = meaning.values
     if len(set(kinds)) == 1:
         return _PLURALS[kinds[0]]
-    counts = ((kinds.count(kind), plural) for kind, plural in _PLURALS.items())  # type: ignore[arg-type]
+    counts = ((kinds.count(kind), plural) for kind, plural in _PLURALS.items())
     return ", ".join(f"{plural} in {n} of {len(kinds)} variables" for n, plural in counts if n)
