@@ -121,7 +121,7 @@ class Models:
         if len(columns):
             model = np.transpose(setting.workers.map(predict, columns))
             model = model + seasonal(x - model, known, setting.times, setting.waves)
-            result[:, columns] = model + smoother.filled(x - model, known)
+            result[:, columns] = model + smoother.filled(x - model, known, setting.workers)
         return result
 
     def curves(self, columns: Array) -> Array:
@@ -154,7 +154,8 @@ class Models:
 
     @cached_property
     def _anomalies(self) -> Array:
-        return self._setting.smoother.filled(self._x - self._season, self._known, self._variograms)
+        rest, setting = self._x - self._season, self._setting
+        return setting.smoother.filled(rest, self._known, setting.workers, self._variograms)
 
     @cached_property
     def _joint(self) -> Array:

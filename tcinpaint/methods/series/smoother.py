@@ -21,6 +21,7 @@ from scipy.optimize import nnls
 
 from tcinpaint.layout import Array, Mask
 from tcinpaint.methods.series.timeline import Timeline
+from tcinpaint.solve.threads import Workers
 
 _SCALE_STEP = 3.0  # between the τ that are tried
 _SMOOTHEST = 300.0  # steps. A longer τ would cost the solve its digits.
@@ -92,13 +93,15 @@ class Smoother:
         index = np.searchsorted(self._lags * self._timeline.slot, lags)
         return np.maximum.accumulate(variograms)[np.minimum(index, len(self._lags) - 1), columns]
 
-    def filled(self, x: Array, known: Mask, variograms: Array | None = None) -> Array:
+    def filled(
+        self, x: Array, known: Mask, workers: Workers, variograms: Array | None = None
+    ) -> Array:
         """(rows, columns) of zero mean, with their gaps kriged."""
         variograms = self.variograms(x, known) if variograms is None else variograms
         result = x * known
-        for column in np.flatnonzero(~known.all(0) & result.any(0)):
-            seen = known[:, column]
-            result[~seen, column] = self._mean(x[:, column], seen, variograms[:, column])[~seen]
+        if len(columns := np.flatnonzero(~known.all(0) & result.any(0))):
+            means = workers.map(self._mean, *(a.T[columns] for a in (x, known, variograms)))
+            result[:, columns] += np.transpose(means) * ~known[:, columns]
         return result
 
     def _mean(self, x: Array, known: Mask, variogram: Array) -> Array:

@@ -18,9 +18,9 @@ from tcinpaint.solve.problem import Problem
 from tcinpaint.solve.solver import Solver, Step
 
 _SHARE = 0.15  # of the known entries are held out at a time
-_TRIAL_ENTRIES = {"fast": 30_000, "normal": 120_000, "best": 1_000_000}  # in all the trials
+_TRIAL_ENTRIES = {"fast": 30_000, "normal": 150_000, "best": 1_000_000}  # in all the trials
 _A_COLUMN = 200  # entries that take as long as a column's models take to set up
-_FOLDS = {"fast": (1, 2), "normal": (2, 6), "best": (4, 12)}  # the fewest and the most
+_FOLDS = {"fast": (1, 2), "normal": (1, 6), "best": (3, 12)}  # the fewest and the most
 _ENOUGH = 3000  # held-out entries, after which a model that got no weight is given up
 _SOME = 0.03  # a weight that is worth a model's time, and its mention
 _OFTEN = 0.1  # of a column's entries are zero, if zero is a state of its own, as no rain is
@@ -53,7 +53,7 @@ class Series(Solver):
         setting = Setting(table.timeline, cycles, reach, problem.workers)
         situations, names = Situations(table.lines, times), setting.models(x.shape[1])
         columns = np.flatnonzero(wanted.any(0) & known.any(0))
-        size = x.size + _A_COLUMN * len(columns)
+        size = (len(x) + _A_COLUMN) * max(len(columns), 1)
         folds = int(np.clip(_TRIAL_ENTRIES[problem.effort] // size, *_FOLDS[problem.effort]))
         trial, took = None, 0.0
         for fold in range(folds):
@@ -74,6 +74,8 @@ class Series(Solver):
                 ]
         assert trial
         weights = trial.weights(x.shape[1])
+        weights *= weights > _SOME
+        weights /= weights.sum(-1, keepdims=True)
         kinds, models, filled = situations.of(known), Models(x, known, setting), np.zeros(x.shape)
         shares = {}
         for k, name in enumerate(trial.fills):
