@@ -3,26 +3,13 @@
 Masks, truths and arrays that users give or get keep the file's shape.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tcinpaint.layout import Array
 from tcinpaint.media.source import Source
-
-
-@dataclass(frozen=True, eq=False)
-class Arrangement:
-    stored: Source  # the same data in the file's own rows and columns
-    origin: Array  # for each entry that is filled on, its flat index in `stored`, or -1
-    as_written: Array  # the file's numbers, with flags such as -9999 still among them
-    grows: bool = False  # the result has entries that the file lacks, so it can't take its shape
-
-    def arranged(self, stored: Array, blank: Any) -> Array:
-        """From the file's shape, or one that broadcasts to it."""
-        flat = np.broadcast_to(stored, self.stored.layout.shape).ravel()
-        return np.where(self.origin >= 0, flat[self.origin], blank)
 
 
 def restored(source: Source, array: Array, rest: Any = None) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from tcinpaint.layout import Array, Kind, Layout, Mask, Planar, guess_kind
 from tcinpaint.meaning import Meaning
 from tcinpaint.media.chunking import CHUNK_BYTES, cut, gather, nbytes, slice_bytes
 from tcinpaint.media.faults import reading
-
-if TYPE_CHECKING:
-    from tcinpaint.media.arrangement import Arrangement
 
 ENTRY_MASK_NOTE = "tcinpaint entry mask 1"  # how a file says Metadata.entry_mask
 # The fields of `Metadata` whose loss is worth a warning.
@@ -137,6 +134,19 @@ class AddedSteps:
     copy: Callable[[Path], None]  # writes a copy of the file that has them all
 
 
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    stored: "Source"  # the same data in the file's own rows and columns
+    origin: Array  # for each entry that is filled on, its flat index in `stored`, or -1
+    as_written: Array  # the file's numbers, with flags such as -9999 still among them
+    grows: bool = False  # the result has entries that the file lacks, so it can't take its shape
+
+    def arranged(self, stored: Array, blank: Any) -> Array:
+        """From the file's shape, or one that broadcasts to it."""
+        flat = np.broadcast_to(stored, self.stored.layout.shape).ravel()
+        return np.where(self.origin >= 0, flat[self.origin], blank)
+
+
 @dataclass
 class Source:
     """Data with its layout. `load` gives the whole array, which is then kept, or streams chunks."""
@@ -162,7 +172,7 @@ class Source:
     translate_key: Callable[[tuple[float, ...]], tuple[float, ...]] | None = None
     labels: Labels | None = None
     added: AddedSteps | None = None
-    arrangement: "Arrangement | None" = None  # if the file has its entries in other places
+    arrangement: Arrangement | None = None  # if the file has its entries in other places
     held_bytes: int = 0  # what its reader keeps besides the values
     _whole: Array | None = field(default=None, init=False, repr=False)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcinpaint.layout import Mask
+from tcinpaint.layout import Array, Mask
 
 _MOST_COPIES = 60
 _LONGEST = 0.25  # of a column's known entries, in one run
@@ -17,7 +17,7 @@ def outages_like(unknown: Mask, gaps: Mask, share: float, rng: np.random.Generat
     rows, width = gaps.shape
     edges = np.diff(gaps.T.astype(np.int8), prepend=0, append=0)
     (column, first), stop = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
-    known = np.count_nonzero(~unknown, 0)
+    known: Array = (~unknown).sum(0)
     length = np.minimum(stop - first, np.maximum(_LONGEST * known, 1).astype(int)[column])
     held, quota = np.zeros(gaps.shape, bool), share * known * gaps.any(0)
     # One copy of all the gaps would hide this many known entries.

@@ -43,7 +43,8 @@ class HoldOut:
         elif time_axis is not None:
             wanted = missing if unwanted is None else missing & ~unwanted
             unknown, gaps = (np.moveaxis(mask, time_axis, 0) for mask in (missing, wanted))
-            held = outages_like(*(m.reshape(len(m), -1) for m in (unknown, gaps)), share, rng)
+            table = (len(gaps), -1)
+            held = outages_like(unknown.reshape(table), gaps.reshape(table), share, rng)
             self.held = np.moveaxis(held.reshape(gaps.shape), 0, time_axis)
         else:
             self.held = _like_the_gaps(missing, unwanted, share, rng)

@@ -8,10 +8,9 @@ import numpy as np
 
 from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import Array
-from tcinpaint.media.arrangement import Arrangement
 from tcinpaint.media.chunking import gather
 from tcinpaint.media.faults import check_memory
-from tcinpaint.media.source import Encoding, Request, Source, Writer, from_array
+from tcinpaint.media.source import Arrangement, Encoding, Request, Source, Writer, from_array
 from tcinpaint.media.tables.cells import read_sheet
 from tcinpaint.media.tables.matrix import Matrix, matrix_source, without_flags
 from tcinpaint.media.tables.series import as_written, find_series

@@ -35,7 +35,7 @@ Speller = Callable[[float, str], str]  # a local time, in the manner of another 
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeStyle:
     local: Array  # (rows,), NaN where a row has no time
     spellers: Mapping[int, Speller]  # by the column
     in_seconds: bool = True
@@ -69,7 +69,7 @@ def find_clock(
     cells: Sequence[Sequence[str]],
     numeric: Mapping[int, Array],
     point: str,
-) -> Clock | None:
+) -> TimeStyle | None:
     """`cells` has each column's text, and `numeric` the values of those that hold numbers."""
     names = [*map(words_of, headings)]
     parts: dict[int, tuple[Spelling, Fields]] = {}
@@ -107,12 +107,12 @@ def find_clock(
     if fields.keys() - {"Y"} and np.isfinite(local := dates.local_seconds(fields)).mean() > 0.5:
         spellers = {column: spelling.written for column, (spelling, _) in parts.items()}
         dated = "Y" in fields
-        return Clock(local, spellers, True, dated, not dated, fields.get("z"), doubt)
+        return TimeStyle(local, spellers, True, dated, not dated, fields.get("z"), doubt)
     clocks = (_counted(c, headings[c], values, cells[c], point) for c, values in numeric.items())
     return next(filter(None, clocks), None)
 
 
-def in_headings(names: Sequence[str]) -> Clock | None:
+def in_headings(names: Sequence[str]) -> TimeStyle | None:
     """The times, if these headings are years or dates in order."""
     years = [
         re.fullmatch(r"(?:[XY]|YR)?((?:1[7-9]|2[01])\d\d)(?:\.0| \[YR\d+])?", n) for n in names
@@ -120,7 +120,7 @@ def in_headings(names: Sequence[str]) -> Clock | None:
     if len(names) < 3:
         return None
     if all(years):
-        clock = Clock(np.array([float(year[1]) for year in years if year]), {}, False, False)
+        clock = TimeStyle(np.array([float(year[1]) for year in years if year]), {}, False, False)
     else:
         found = find_clock(["date"], [names], {}, ".")
         if not found:
@@ -158,7 +158,7 @@ def _is_ordered(known: Array) -> bool:
 
 def _counted(
     column: int, heading: str, values: Array, cells: Sequence[str], point: str
-) -> Clock | None:
+) -> TimeStyle | None:
     """A column of plain numbers: serial dates, Unix times, years, or a time since the start."""
     name, known = words_of(heading), values[np.isfinite(values)]
     dated = bool(_DATED.fullmatch(name))
@@ -187,4 +187,4 @@ def _counted(
     def written(time: float, like: str) -> str:
         return f"{time / scale + zero:z.{decimals}f}".replace(".", point)
 
-    return Clock(local, {column: written}, dated_by or bool(unit), dated_by)
+    return TimeStyle(local, {column: written}, dated_by or bool(unit), dated_by)

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from tcinpaint.media.tables import numbers
-from tcinpaint.media.tables.series import Series, is_flag_column
+from tcinpaint.media.tables.series import Columns, is_flag_column
 from tcinpaint.media.tables.table import SUMMARY, Table
 
 
-def passed_over(table: Table, series: Series | None) -> dict[str, dict[str, int]]:
+def passed_over(table: Table, series: Columns | None) -> dict[str, dict[str, int]]:
     """By reason and by heading. With `series`, its keys are outside the data too."""
     texts, lines, names = table.texts, table.lines, table.names
 

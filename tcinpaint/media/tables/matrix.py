@@ -13,7 +13,7 @@ from tcinpaint.media.source import Labels, Request, Source, make_layout
 from tcinpaint.media.tables.clocks import words_of
 from tcinpaint.media.tables.flags import find_flags
 from tcinpaint.media.tables.labels import passed_over
-from tcinpaint.media.tables.series import Series, column_of, listed
+from tcinpaint.media.tables.series import Columns, column_of, listed
 from tcinpaint.media.tables.table import Table
 
 _ANGLE = re.compile(
@@ -29,13 +29,13 @@ class Matrix:
     """What the writer needs to put values back into their cells."""
 
     table: Table
-    series: Series
+    series: Columns
     known: Mask
     wanted: Mask  # (series,), those that may be filled
     added: Mask  # entries for which a line is added
 
 
-def without_flags(table: Table, series: Series) -> tuple[Array, list[str]]:
+def without_flags(table: Table, series: Columns) -> tuple[Array, list[str]]:
     """The table's values with NaN for its flags, and what to say of them."""
     values, notes = table.values.copy(), []
     sure, doubtful = find_flags(_placed(values, series, np.nan))
@@ -54,7 +54,7 @@ def without_flags(table: Table, series: Series) -> tuple[Array, list[str]]:
 
 
 def matrix_source(
-    path: Path, table: Table, series: Series, stored: Array, request: Request, notes: list[str]
+    path: Path, table: Table, series: Columns, stored: Array, request: Request, notes: list[str]
 ) -> Source:
     """`stored` has the table's values, less its flags."""
     origin, line, notes = series.origin, series.timeline, [*series.notes, *notes]
@@ -103,11 +103,11 @@ def matrix_source(
     )
 
 
-def _placed(stored: Array, series: Series, blank: float) -> Array:
+def _placed(stored: Array, series: Columns, blank: float) -> Array:
     return np.where(series.origin >= 0, stored.ravel()[series.origin], blank)
 
 
-def _wanted(series: Series, request: Request, notes: list[str]) -> Mask:
+def _wanted(series: Columns, request: Request, notes: list[str]) -> Mask:
     """A name that is no column is not refused: in a batch, it may be meant for another file."""
     asked = request.columns or ((request.var,) if request.var else ())
     names = [*series.variables, *series.headings]
@@ -122,7 +122,7 @@ def _wanted(series: Series, request: Request, notes: list[str]) -> Mask:
     return np.array([not some or not some.isdisjoint(pair) for pair in pairs])
 
 
-def _kinds(series: Series, values: Array, notes: list[str]) -> tuple[Values, ...]:
+def _kinds(series: Columns, values: Array, notes: list[str]) -> tuple[Values, ...]:
     if series.letters == "vt" and not series.timeline:
         return ()
     angles = []
@@ -133,6 +133,6 @@ def _kinds(series: Series, values: Array, notes: list[str]) -> tuple[Values, ...
             if own.size and own.min() >= 0 and _HIGHEST_CODE < own.max() <= _FULL_TURN:
                 angles.append(name)
                 notes.append(
-                    f"{name!r} is taken for an angle in degrees, unless --values says otherwise."
+                    f"{name!r} is an angle in degrees, by its heading. --values can overrule that."
                 )
     return tuple("angle" if v in angles else "amount" for v in series.variables) if angles else ()

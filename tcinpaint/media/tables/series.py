@@ -14,9 +14,9 @@ from tcinpaint.layout import Array
 from tcinpaint.media.faults import check_memory
 from tcinpaint.media.source import Request
 from tcinpaint.media.tables import clocks
-from tcinpaint.media.tables.clocks import Clock
+from tcinpaint.media.tables.clocks import TimeStyle
 from tcinpaint.media.tables.table import Table, distinct, timed_headings
-from tcinpaint.media.tables.timeline import Timeline, timeline
+from tcinpaint.media.tables.timeline import TimeColumn, timeline
 
 FLAG_ENDING = "_filled"
 _REPEATING = 0.75  # a long table has no more distinct times than this share of its lines
@@ -27,25 +27,25 @@ _AN_ENTRY = 64  # bytes, while the matrix is built
 
 
 @dataclass(frozen=True)
-class Series:
+class Columns:
     origin: Array  # (time, series): each entry's flat index in the table's values, or -1
     headings: list[str]
     variables: list[str]  # for each series, the name that --var takes
     keys: list[int] = field(default_factory=list)  # the table's columns that hold no readings
     letters: str = ""
-    clock: Clock | None = None
-    timeline: Timeline | None = None
+    clock: TimeStyle | None = None
+    timeline: TimeColumn | None = None
     stations: Array | None = None  # (lines,); series s is of station s % (their number)
     notes: list[str] = field(default_factory=list)
 
 
-def as_written(table: Table, keys: list[int], letters: str) -> Series:
+def as_written(table: Table, keys: list[int], letters: str) -> Columns:
     names = [table.names[column] for column in table.columns]
     origin = np.arange(table.values.size).reshape(table.values.shape)
-    return Series(origin, names, names, keys, letters)
+    return Columns(origin, names, names, keys, letters)
 
 
-def find_series(path: Path, table: Table, request: Request) -> Series:
+def find_series(path: Path, table: Table, request: Request) -> Columns:
     numeric = dict(zip(table.columns, table.values.T, strict=True))
     clock = clocks.find_clock(table.headings, table.cells, numeric, table.point)
     timed = timed_headings(table.headings, table.columns)
@@ -79,7 +79,7 @@ def find_series(path: Path, table: Table, request: Request) -> Series:
     letters = "tv" if group or line.times is not None else table.letters
     notes += _about_times(table, clock, line, request, bool(group))
     flat = origin.reshape(len(line), -1)
-    return Series(flat, headings, variables, keys, letters, clock, line, stations, notes)
+    return Columns(flat, headings, variables, keys, letters, clock, line, stations, notes)
 
 
 def is_flag_column(table: Table, column: int) -> bool:
@@ -89,7 +89,7 @@ def is_flag_column(table: Table, column: int) -> bool:
     return flags and set(table.cells[column]) <= {"0", "1", ""}
 
 
-def _wide(table: Table, timed: list[int], clock: Clock, request: Request) -> Series:
+def _wide(table: Table, timed: list[int], clock: TimeStyle, request: Request) -> Columns:
     """Time runs across, and each line is a series."""
     line = timeline(clock, np.zeros(len(timed), int))
     keys = [column for column in table.columns if column not in timed]
@@ -99,7 +99,7 @@ def _wide(table: Table, timed: list[int], clock: Clock, request: Request) -> Ser
     names = distinct([*max(labels, key=lambda c: len(set(c)), default=[""] * len(table.lines))])
     notes = [clock.doubt] * bool(clock.doubt)
     notes += ["its times are headings, so --add-rows adds nothing."] * request.add_rows
-    return Series(origin, names, names, keys, "vt", clock, line, notes=notes)
+    return Columns(origin, names, names, keys, "vt", clock, line, notes=notes)
 
 
 def column_of(name: str, names: list[str]) -> str | None:
@@ -142,7 +142,7 @@ def _respelt(names: Sequence[str]) -> list[str]:
     return [meant[name] for name in names]
 
 
-def _grouping(table: Table, clock: Clock, candidates: list[int]) -> list[int]:
+def _grouping(table: Table, clock: TimeStyle, candidates: list[int]) -> list[int]:
     """The one or two columns whose few values tell apart the lines of one time."""
     known = np.isfinite(clock.local)
     times, slots = np.unique(clock.local[known], return_inverse=True)
@@ -162,7 +162,7 @@ def _grouping(table: Table, clock: Clock, candidates: list[int]) -> list[int]:
 
 
 def _about_times(
-    table: Table, clock: Clock | None, line: Timeline, request: Request, grouped: bool
+    table: Table, clock: TimeStyle | None, line: TimeColumn, request: Request, grouped: bool
 ) -> list[str]:
     def place(at: int) -> str:
         time = " ".join(table.cells[c][at] for c in sorted(clock.spellers)) if clock else ""

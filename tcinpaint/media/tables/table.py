@@ -12,7 +12,7 @@ from tcinpaint.errors import TcinpaintError
 from tcinpaint.layout import UNKNOWN, Array, Mask
 from tcinpaint.media.tables import numbers
 from tcinpaint.media.tables.cells import Sheet, unquoted
-from tcinpaint.media.tables.clocks import Clock, in_headings
+from tcinpaint.media.tables.clocks import TimeStyle, in_headings
 from tcinpaint.media.tables.extent import extent
 
 _MOSTLY = 0.6  # of the cells that aren't blank are numbers, in a numeric column
@@ -69,7 +69,7 @@ def distinct(names: list[str]) -> list[str]:
     return [n if n and uses[n] == 1 else f"{n} #{k + 1}".strip() for k, n in enumerate(names)]
 
 
-def timed_headings(headings: list[str], columns: list[int]) -> tuple[list[int], Clock] | None:
+def timed_headings(headings: list[str], columns: list[int]) -> tuple[list[int], TimeStyle] | None:
     """The columns whose headings are times, if most of these have such, and the times."""
     timed = [c for c in columns if _DIGIT.search(headings[c]) and "_filled" not in headings[c]]
     others = [c for c in columns if not _DIGIT.search(headings[c])]

@@ -6,7 +6,7 @@ import numpy as np
 
 from tcinpaint.layout import Array, Mask
 from tcinpaint.media.tables import dates
-from tcinpaint.media.tables.clocks import Clock
+from tcinpaint.media.tables.clocks import TimeStyle
 from tcinpaint.media.tables.dates import DAY, HOUR
 
 _JITTER = 0.1  # of a step, by which a regular time may be early or late
@@ -16,7 +16,7 @@ _MOST_REPEATED = 0.1  # the share of the lines whose time came before
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeColumn:
     rows: Array  # (lines,), the row of the matrix that each line is in
     times: Array | None = None  # (rows,), strictly rising
     regular: Mask | None = None  # (rows,), those on the grid, if there is one
@@ -28,22 +28,22 @@ class Timeline:
         return int(self.rows.max()) + 1 if self.times is None else len(self.times)
 
 
-def timeline(clock: Clock | None, stations: Array) -> Timeline:
+def timeline(clock: TimeStyle | None, stations: Array) -> TimeColumn:
     """`stations` numbers each line's station. Without usable times, the lines keep their order."""
     in_order = occurrences(stations)
     if clock is None:
-        return Timeline(in_order)
+        return TimeColumn(in_order)
     times, offsets = clock.local.copy(), np.zeros(len(stations))
     order = np.argsort(stations, kind="stable")
     for lines in np.split(order, np.flatnonzero(np.diff(stations[order])) + 1):
         times[lines], offsets[lines] = _elapsed(clock, lines)
     if np.isnan(times).any():
-        return Timeline(in_order)
+        return TimeColumn(in_order)
     distinct, slots = np.unique(times, return_inverse=True)
     again = occurrences(stations * len(distinct) + slots)
     repeated = int(again.astype(bool).argmax()) if again.any() else None
     if len(distinct) < 2 or np.count_nonzero(again) > max(_MOST_REPEATED * len(times), 1):
-        return Timeline(in_order, repeated=repeated)
+        return TimeColumn(in_order, repeated=repeated)
     lacking, stray = _lacking(distinct, clock.dated), None
     if isinstance(lacking, int):  # the row on the jump's shorter side
         beside = lacking + (2 * lacking + 2 >= len(distinct))
@@ -52,7 +52,7 @@ def timeline(clock: Clock | None, stations: Array) -> Timeline:
     times += again * np.diff(distinct).min() / (100 * (again.max() + 1))
     every = np.unique(times if lacking is None else np.r_[times, lacking])
     regular = None if lacking is None else ~np.isin(every, times[again > 0])
-    return Timeline(np.searchsorted(every, times), every, regular, offsets, repeated, stray)
+    return TimeColumn(np.searchsorted(every, times), every, regular, offsets, repeated, stray)
 
 
 def occurrences(keys: Array) -> Array:
@@ -63,7 +63,7 @@ def occurrences(keys: Array) -> Array:
     return counts
 
 
-def _elapsed(clock: Clock, lines: Array) -> tuple[Array, Array]:
+def _elapsed(clock: TimeStyle, lines: Array) -> tuple[Array, Array]:
     """One station's times on a clock that never jumps, and its local times' offsets from those."""
     local = clock.local[lines]
     offsets, known = np.zeros(len(lines)), np.flatnonzero(np.isfinite(local))

@@ -15,7 +15,7 @@ from tcinpaint.methods.lowrank.fixed_rank import FixedRank, Parafac, Tucker
 from tcinpaint.methods.measured.chen import LATC, LRTCTNN
 from tcinpaint.methods.measured.kriging import Kriging
 from tcinpaint.methods.measured.periodic import period_of
-from tcinpaint.methods.series.solver import Lines, Series
+from tcinpaint.methods.series.solver import Lines, SeriesBlend
 from tcinpaint.methods.trials import FEW, Trials
 from tcinpaint.solve.axes import others, series_axis, typical_part
 from tcinpaint.solve.problem import Problem
@@ -34,7 +34,7 @@ def by_trial(problem: Problem, blend: bool) -> Choice:
         # Named variables are never a planted matrix, and the search for one compiles kernels.
         plain = "v" not in problem.axes and min(problem.shape) > 1
         enough = np.count_nonzero(~problem.missing) >= FEW
-        return (plain and enough and exact_model(problem)) or Choice("series", Series(), "")
+        return (plain and enough and exact_model(problem)) or Choice("series", SeriesBlend(), "")
     if np.count_nonzero(~problem.missing) < FEW:
         return Choice("smooth", Smooth(), "too few entries are known for a trial")
     part = typical_part(problem, TRIAL_ENTRIES[problem.effort])

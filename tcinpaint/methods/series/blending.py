@@ -41,7 +41,7 @@ def correlations(x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Tried:
     """Each array has a row for each held-out entry."""
 
     fills: dict[str, Array]  # by model
@@ -51,16 +51,16 @@ class Trial:
     worth: Array
 
     @classmethod
-    def of(cls, fills: dict[str, Array], x: Array, held: Mask, situations: Array) -> "Trial":
+    def of(cls, fills: dict[str, Array], x: Array, held: Mask, situations: Array) -> "Tried":
         before, after = neighbours(~held)
         lengths = np.maximum((after - before)[held] - 1, 1)
         return cls(fills, x[held], np.nonzero(held)[1], situations[held], lengths ** (_WORTH - 1))
 
-    def joined(self, later: "Trial") -> "Trial":
+    def joined(self, later: "Tried") -> "Tried":
         """For the models that both have tried."""
         fills = {name: np.r_[self.fills[name], fill] for name, fill in later.fills.items()}
         names = ("truth", "column", "situation", "worth")
-        return Trial(fills, *(np.r_[getattr(self, n), getattr(later, n)] for n in names))
+        return Tried(fills, *(np.r_[getattr(self, n), getattr(later, n)] for n in names))
 
     def weights(self, columns: int) -> Array:
         """(situation, column, model), none negative and summing to 1 over the models.
@@ -68,7 +68,7 @@ class Trial:
         Where a column has few held-out gaps of a kind, the other columns' have a say."""
         errors, cell = [f - self.truth for f in self.fills.values()], self.column
         cell, count = self.situation * columns + cell, len(errors)
-        grams = np.zeros((_KINDS * columns, count, count))
+        grams: Array = np.zeros((_KINDS * columns, count, count))
         for a, b in zip(*np.triu_indices(count), strict=True):
             grams[:, a, b] = grams[:, b, a] = np.bincount(cell, errors[a] * errors[b], len(grams))
         gaps = np.bincount(cell, self.worth, len(grams))[:, None, None]

@@ -20,6 +20,7 @@ _TAPER = 0.15  # of the length, at each end
 _HIGHEST_ORDER = 4.5  # of a harmonic that may be stronger than its fundamental
 _MOST_DAYS = 7  # cycles in a longer one
 _NOTABLE = 0.02  # of the strongest period's variance
+_DOUBT = 1.5  # bins, for a line as high as the noise
 _DEGREE = 5  # of the polynomial that keeps a slow drift out of the harmonics
 
 
@@ -118,7 +119,11 @@ class _Spectrum:
         held = ndimage.map_coordinates(self._strength, [index], order=3, mode="nearest").sum(1)
         frequency = float(near[held.argmax()])
         whole = 1 / round(1 / frequency)
-        return whole if abs(whole - frequency) * self._length < 0.1 else frequency
+        # The further a line stands above the noise, the more exactly it is placed.
+        doubt = np.clip(
+            _DOUBT / np.sqrt(self._at(self._excess, multiples * frequency).max()), 0.02, 0.25
+        )
+        return whole if abs(whole - frequency) * self._length < doubt else frequency
 
     def harmonics(self, frequency: float, lines: dict[float, float]) -> dict[float, float]:
         found = frequency * np.arange(1, int(0.5 / frequency + 1e-6) + 1)

@@ -106,7 +106,7 @@ class Models:
 
         def predict(column: int) -> Array:
             helpers, seen = self._helpers(column), known[:, column]
-            lagged = min(_MOST_LAGGED, np.count_nonzero(seen) // _ROWS_A_LAG)
+            lagged = min(_MOST_LAGGED, int(seen.sum()) // _ROWS_A_LAG)
             weights = fit(regression.with_lags(rest[:, helpers], lagged), rest[:, column], seen)
             return np.asarray(regression.with_lags(whole[:, helpers], lagged) @ weights)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcinpaint.clock import CLOCK
 from tcinpaint.layout import Array, Mask
-from tcinpaint.methods.series.blending import Situations, Trial
+from tcinpaint.methods.series.blending import Situations, Tried
 from tcinpaint.methods.series.cycles import find_cycles
 from tcinpaint.methods.series.models import MODELS, Models, Setting
 from tcinpaint.methods.series.timeline import Timeline, neighbours, straight_lines
@@ -39,7 +39,7 @@ class Lines(Solver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Series(Solver):
+class SeriesBlend(Solver):
     """The models of `models.py`, blended. Time is one axis, and the others make the columns."""
 
     local = True
@@ -65,7 +65,7 @@ class Series(Solver):
             held = outages_like(~known, wanted, _SHARE, np.random.default_rng(fold))
             models = Models(x, known & ~held, setting)
             fills = {name: models.fill(name, columns)[held] for name in names}
-            latest = Trial.of(fills, x, held, situations.of(known & ~held))
+            latest = Tried.of(fills, x, held, situations.of(known & ~held))
             trial, took = trial.joined(latest) if trial else latest, CLOCK.now() - started
             if fold + 1 < folds and len(trial.truth) > _ENOUGH:
                 most = trial.weights(x.shape[1])[trial.situation, trial.column].mean(0)
@@ -119,7 +119,7 @@ class _Table:
         return self.laid_out(x * self._spreads + self._means)
 
 
-def _zeros(table: _Table, filled: Array, trial: Trial, tried: Array) -> Mask:
+def _zeros(table: _Table, filled: Array, trial: Tried, tried: Array) -> Mask:
     """A mean is hardly ever zero. So in a column that often is, the least fills become zero: as
     many as would have given the held-out entries their true share."""
     zeros, data = np.zeros(filled.shape, bool), table.data
@@ -131,7 +131,7 @@ def _zeros(table: _Table, filled: Array, trial: Trial, tried: Array) -> Mask:
     return zeros & table.wanted
 
 
-def _reason(shares: dict[str, float], trial: Trial, tried: Array) -> str:
+def _reason(shares: dict[str, float], trial: Tried, tried: Array) -> str:
     used = sorted((name for name in shares if shares[name] > _SOME), key=lambda n: -shares[n])
     blend = ", ".join(f"{shares[name]:.0%} {MODELS[name]}" for name in used)
     ours, lines = (np.linalg.norm(fill - trial.truth) for fill in (tried, trial.fills["lines"]))
