@@ -12,14 +12,13 @@ import numpy as np
 
 from tcinpaint.detect.cracks import cracks
 from tcinpaint.detect.finding import Finding
+from tcinpaint.detect.infrared import shadows
 from tcinpaint.detect.odds import Candidate, accepted, log_odds
 from tcinpaint.detect.search import Search
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import picture_marker
 
-_SHADOW, _SHADOW_EDGE = 6.0, 2.5  # in spreads of the infrared's noise
-_FAINTEST = 0.03  # the least share of the infrared that a blemish takes away
 _RADIUS = 8  # of the widest speck, in pixels; more in a large scan
 _COVERS = (
     0.3,
@@ -44,33 +43,11 @@ def need(search: Search, threads: int) -> int:
 
 def find(search: Search) -> Finding:
     picture, layout = next(search.pictures()), search.source.layout
-    if search.source.infrared and (infrared := search.source.infrared()) is not None:
-        return Finding(picture_marker(layout, _shadows(infrared, picture, search.strictness)))
-    marks = specks(picture, search.strictness) | cracks(picture, search.strictness)
+    infrared = search.source.infrared() if search.source.infrared else None
+    marks = None if infrared is None else shadows(infrared, picture, search.strictness)
+    if marks is None:
+        marks = specks(picture, search.strictness) | cracks(picture, search.strictness)
     return Finding(picture_marker(layout, marks))
-
-
-def _shadows(infrared: Array, picture: Array, strictness: float) -> Mask:
-    """The cyan dye stops a little infrared, so a ghost of the red channel is taken off first."""
-    light, red = (
-        np.log(x.astype(np.float32) / x.max(initial=1) + 0.004) for x in (infrared, picture[..., 0])
-    )
-    few = np.s_[:: len(light) // 300 + 1, :: len(light) // 300 + 1]
-    sample, ghost = light[few].ravel(), np.stack([red[few].ravel(), np.ones(red[few].size)], 1)
-    clear = np.ones(len(sample), bool)
-    for _ in range(3):
-        fit = np.linalg.lstsq(ghost[clear], sample[clear])[0]
-        misses = np.abs(sample - ghost @ fit)
-        clear = misses <= np.quantile(misses, 0.8)
-    light -= np.float32(fit[0]) * red
-    size = light.shape[::-1]
-    small = cv2.resize(light, (size[0] // 24 + 1, size[1] // 24 + 1), interpolation=cv2.INTER_AREA)
-    shadow = cv2.resize(cv2.medianBlur(small, 5), size) - light
-    noise = 1.48 * float(np.median(np.abs(shadow[few])))
-    seeds = shadow > strictness * max(_SHADOW * noise, 2 * _FAINTEST)
-    return morphology.grown(
-        morphology.holding(shadow > max(_SHADOW_EDGE * noise, _FAINTEST), seeds), 2
-    )
 
 
 def specks(picture: Array, strictness: float) -> Mask:
