@@ -20,7 +20,7 @@ _TAPER = 0.15  # of the length, at each end
 _HIGHEST_ORDER = 4.5  # of a harmonic that may be stronger than its fundamental
 _MOST_DAYS = 7  # cycles in a longer one
 _NOTABLE = 0.02  # of the strongest period's variance
-_DOUBT = 1.5  # bins, for a line as high as the noise
+_DOUBT = 0.8  # bins, for a line as high as the noise
 _DEGREE = 5  # of the polynomial that keeps a slow drift out of the harmonics
 
 
