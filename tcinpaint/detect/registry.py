@@ -19,6 +19,7 @@ _ANY = "any data"
 DETECTORS = {
     "watermark": (_CLIP, _PICTURE_SET),
     "subtitles": (_CLIP, _PICTURE),
+    "text": (_CLIP, _PICTURE),
     "dirt": (_CLIP,),
     "dust": (_PICTURE, _INFRARED_SCAN),
     "outliers": (_ANY,),

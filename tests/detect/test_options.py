@@ -58,7 +58,7 @@ def test_nothing_is_marked_outside_within(source):
         ("--box 0,0,4,4 --sensitivity 1", "--detect"),
         ("--box 0,0,4,4 --within top", "--within"),
         ("--box 0,0,4,4 --track", "no clip"),
-        ("", "--detect subtitles|dust|outliers"),
+        ("", "--detect subtitles|text|dust|outliers"),
     ],
 )
 def test_a_wrong_use_says_what_would_do(options, words):
@@ -71,7 +71,7 @@ def test_a_wrong_use_says_what_would_do(options, words):
 def test_tiny_and_flat_data_has_no_damage(shape, dtype):
     flat = np.ones(shape, dtype)
     clip, picture = len(shape) == 4 and shape[3] == 3, len(shape) < 4
-    kinds = "outliers" + ",watermark,subtitles,dirt" * clip + ",dust,subtitles" * picture
+    kinds = "outliers" + ",watermark,subtitles,dirt" * clip + ",dust,subtitles,text" * picture
     kind = "video" if clip else "photo" if picture else "volume"
     assert not tcinpaint.make_mask(flat, detect=kinds, kind=kind, quiet=True).any()
 

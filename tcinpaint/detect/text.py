@@ -1,0 +1,77 @@
+"""All overlaid lettering: subtitles, captions, date stamps and clocks. Signs in the scene stay."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tcinpaint.detect.finding import Finding
+from tcinpaint.detect.net import TILE_BYTES
+from tcinpaint.detect.search import Search
+from tcinpaint.detect.text_lines import MOST_PIXELS, TextLine, lines_in
+from tcinpaint.masks.sources import picture_marker
+
+_LEEWAY = 3.0  # the log odds by which either end of --sensitivity, or --within, moves the bar
+_CENTRED = 0.08  # of the width: a subtitle is this near the middle
+_NAMED = 3  # doubtful lines, in a note
+
+
+def need(search: Search, threads: int) -> int:
+    if search.is_clip:
+        from tcinpaint.detect import clip_text
+
+        return clip_text.need(search, threads)
+    return need_for_picture(search, threads)
+
+
+def need_for_picture(search: Search, threads: int) -> int:
+    shown = min(math.prod(search.size), MOST_PIXELS)
+    return search.bytes_for(12) + 16 * shown + threads * TILE_BYTES
+
+
+def find(search: Search) -> Finding:
+    if search.is_clip:
+        from tcinpaint.detect import clip_text
+
+        return clip_text.text_in_clip(search)
+    return _in_picture(search, lambda line: True)
+
+
+def subtitles_in_picture(search: Search) -> Finding:
+    """Only the lines in the middle at the bottom, unless --within says where."""
+    height, width = search.size
+
+    def is_placed(line: TextLine) -> bool:
+        rows, columns = line.box
+        centred = abs((columns.start + columns.stop) / 2 / width - 0.5) < _CENTRED
+        return bool(search.within) or (centred and rows.stop > height * 2 / 3)
+
+    return _in_picture(search, is_placed)
+
+
+def _in_picture(search: Search, wanted: Callable[[TextLine], bool]) -> Finding:
+    lowest = -_LEEWAY * (1 + bool(search.within))
+    bar = lowest + _LEEWAY * (1 + math.log2(search.strictness))
+    allowed, marks, doubtful = search.allowed(), np.zeros(search.size, bool), []
+    for line in lines_in(next(search.pictures()), search.workers):
+        if line.confidence < lowest or not (wanted(line) and allowed[line.box][line.ink].any()):
+            continue
+        if line.confidence >= bar:
+            marks[line.box] |= line.marks
+        elif marks[line.box][line.ink].mean() < 0.5:
+            doubtful.append(line)
+    return Finding(picture_marker(search.source.layout, marks), note=_note(doubtful, search))
+
+
+def _note(doubtful: list[TextLine], search: Search) -> str | None:
+    if not doubtful:
+        return None
+    boxes = [
+        f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
+        for rows, columns in (line.box for line in doubtful[:_NAMED])
+    ]
+    more = f" and {len(doubtful) - _NAMED} more" * (len(doubtful) > _NAMED)
+    return (
+        f"{search.name} left what may be lettering in the scene, at {' and '.join(boxes)}{more}. "
+        "To fill it too, raise --sensitivity or give its box to --within."
+    )

@@ -1,0 +1,179 @@
+"""Lines of overlaid lettering in one picture. The net proposes them, and the picture confirms.
+
+An overlay is a level row of strokes in one flat colour, mostly near an edge of the picture. A sign
+in the scene is lit, tilted and blurred with the scene, and may be anywhere.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from tcinpaint.detect.net import log_odds
+from tcinpaint.imaging import morphology
+from tcinpaint.layout import Array, Mask
+from tcinpaint.solve.threads import Workers
+
+Box = tuple[slice, slice]
+
+MOST_PIXELS = 7_000_000  # that the net is shown. A larger picture's lettering is larger too.
+_SMALLEST_SIDE = 200  # of the coarsest copy that it is shown
+_LOWEST = 5  # pixels, of a line
+_MOST_WORDS = 1500  # the largest ones, if a page of print has more
+_SPACE = 2.5  # the widest gap in a line, in heights. Date stamps have wide ones.
+_TAILS = 0.4  # of its height, by which accents, tails and shadows may pass a line's box
+_SURE, _LIKELY = 0.0, -2.0  # the net's log odds from which a pixel starts a line, and joins one
+
+
+class Evidence(NamedTuple):
+    """What tells an overlay from scenery."""
+
+    net: float  # the mean of the net's log odds over the ink
+    strokes: float  # the log of how many the middle of the line cuts
+    mottle: float  # how the ink's colour varies, against its contrast with what is around it
+    brightness: float  # of the ink's brightest channel, from 0 to 1
+    tilt: float  # the rise from one end to the other, in heights
+    inset: float  # from the top or the bottom of the picture, as a share of its height
+    askew: float  # from the middle or a side, whichever is nearest, as a share of the width
+
+
+_WEIGHTS = Evidence(1.5, 1.5, -3, 2, -3, -8, -5)
+_INTERCEPT = -6.0
+
+
+@dataclass(frozen=True)
+class TextLine:
+    box: Box  # around the marks
+    marks: Mask  # in that box: all that the line changes, with its outline and shadow
+    ink: Mask  # in that box
+    colour: Array  # of the ink
+    evidence: Evidence
+
+    @property
+    def confidence(self) -> float:
+        """The log odds that it is an overlay."""
+        return float(np.dot(_WEIGHTS, self.evidence) + _INTERCEPT)
+
+
+def lines_in(picture: Array, workers: Workers | None = None) -> list[TextLine]:
+    """Of any size and however doubtful, the surest first, from (height, width, 1 or 3) bytes."""
+    found = [
+        line
+        for copy in _pyramid(picture)
+        for line in lines_from(picture, log_odds("lettering", copy, workers))
+    ]
+    kept, taken = [], np.zeros(picture.shape[:2], bool)
+    for line in sorted(found, key=lambda line: -line.confidence):
+        if taken[line.box][line.ink].mean() < 0.9:
+            kept.append(line)
+            taken[line.box] |= line.marks
+    return kept
+
+
+def lines_from(picture: Array, odds: Array) -> Iterator[TextLine]:
+    """`odds` are the lettering net's, for the picture or for a smaller copy of it."""
+    zoom = np.divide(picture.shape[:2], odds.shape[:2])
+    for row in _rows(odds[..., 1] > _SURE):
+        height = row[0].stop - row[0].start
+        near = _widened(row, round(_TAILS * height) + 2, 2 * height, odds.shape)
+        box = _zoomed(near, zoom)
+        there = picture[box]
+        local = cv2.resize(odds[near], there.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+        ink = np.zeros(there.shape[:2], bool)
+        inner = _zoomed(_within(row, near), zoom)
+        ink[inner] = local[inner][..., 1] > _SURE
+        if not ink.any():
+            continue
+        likely = (local[..., 0] > _LIKELY) | ink
+        words = cv2.dilate(morphology.as_bytes(likely), np.ones((3, round(height * zoom[1])))) > 0
+        marks = morphology.grown(likely & morphology.holding(words, ink), round(zoom[0]))
+        colour, evidence = _judged(there, local, ink, marks, _zoomed(row, zoom), picture.shape)
+        tight = morphology.box_around(marks)
+        yield TextLine(_within(tight, box, -1), marks[tight], ink[tight], colour, evidence)
+
+
+def _pyramid(picture: Array) -> Iterator[Array]:
+    """Copies of half the size each, as the net knows letters of about 8 to 50 pixels."""
+    while True:
+        height, width = picture.shape[:2]
+        last = min(height, width) < 2 * _SMALLEST_SIDE
+        if last or height * width <= MOST_PIXELS:
+            yield picture
+        if last:
+            return
+        half = cv2.resize(picture, (width // 2, height // 2), interpolation=cv2.INTER_AREA)
+        picture = np.atleast_3d(half)
+
+
+def _rows(ink: Mask) -> Iterator[Box]:
+    """The boxes of words that stand side by side and are of about one height."""
+    words = cv2.morphologyEx(morphology.as_bytes(ink), cv2.MORPH_CLOSE, np.ones((3, 7), np.uint8))
+    stats = morphology.parts(words > 0)[1][1:]
+    stats = stats[stats[:, 3] >= _LOWEST]
+    left, top, width, height, _ = stats[np.argsort(-stats[:, 4])[:_MOST_WORDS]].T
+    right, bottom = left + width, top + height
+    taller = np.maximum.outer(height, height)
+    shared = np.minimum.outer(bottom, bottom) - np.maximum.outer(top, top)
+    gap = np.maximum.outer(left, left) - np.minimum.outer(right, right)
+    count, rows = connected_components((shared > 0.45 * taller) & (gap < _SPACE * taller))
+    for row in range(count):
+        own = rows == row
+        yield np.s_[
+            int(top[own].min()) : int(bottom[own].max()),
+            int(left[own].min()) : int(right[own].max()),
+        ]
+
+
+def _judged(
+    there: Array, odds: Array, ink: Mask, marks: Mask, row: Box, shape: tuple[int, ...]
+) -> tuple[Array, Evidence]:
+    """The colour of a line and its evidence. `row` is its place in a picture of `shape`."""
+    sureness = odds[..., 1][ink]
+    core = there[ink][sureness >= np.median(sureness)].astype(np.float32)
+    colour = np.median(core, 0)
+    around = there[morphology.grown(marks, 1) & ~ink]
+    contrast = np.abs(around - colour).max(1).mean() if len(around) else 0
+    letters = ink[morphology.box_around(ink)]
+    middle = letters[len(letters) // 4 : len(letters) - len(letters) // 4]
+    strokes = np.count_nonzero(middle[:, 1:] > middle[:, :-1], 1).mean()
+    down, across = (at - at.mean() for at in np.nonzero(letters))
+    rise = abs(down @ across) / (across @ across + 1) * letters.shape[1] / len(letters)
+    (top, bottom), (left, right) = (
+        (part.start / side, part.stop / side) for part, side in zip(row, shape, strict=False)
+    )
+    return colour, Evidence(
+        net=float(odds[..., 0][ink].clip(max=6).mean()),
+        strokes=float(np.log1p(min(strokes, 20))),
+        mottle=float(np.abs(core - colour).max(1).mean() / (contrast + 10)),
+        brightness=float(colour.max() / 255),
+        tilt=float(min(rise, 1)),
+        inset=min(top, 1 - bottom),
+        askew=min(left, 1 - right, abs(left + right - 1)),
+    )
+
+
+def _widened(box: Box, down: int, across: int, shape: tuple[int, ...]) -> Box:
+    return np.s_[
+        max(box[0].start - down, 0) : min(box[0].stop + down, shape[0]),
+        max(box[1].start - across, 0) : min(box[1].stop + across, shape[1]),
+    ]
+
+
+def _zoomed(box: Box, zoom: Array) -> Box:
+    rows, columns = (
+        slice(round(part.start * by), round(part.stop * by))
+        for part, by in zip(box, zoom, strict=True)
+    )
+    return rows, columns
+
+
+def _within(box: Box, outer: Box, sign: int = 1) -> Box:
+    """The box as counted from the corner of another; or with a sign of −1, the way back."""
+    rows, columns = (
+        slice(part.start - sign * corner.start, part.stop - sign * corner.start)
+        for part, corner in zip(box, outer, strict=True)
+    )
+    return rows, columns
