@@ -46,7 +46,7 @@ def _speck(rng, sheet, at, radius, level):
 
 def _dust(rng):
     sheet, size = np.zeros((_SHEET * _FINE,) * 2, np.uint8), np.exp(rng.normal(0, 0.35))
-    for _ in range(int(rng.choice([4, 10, 18, 36]))):
+    for _ in range(int(rng.choice([6, 16, 30, 44]))):
         at, level, kind = rng.random(2) * _SHEET, int(rng.integers(160, 256)), rng.random()
         if kind < 0.66:
             _speck(rng, sheet, at, min(size * rng.lognormal(0.75, 0.55), 13), level)
@@ -70,8 +70,8 @@ def _dust(rng):
 
 def _cracks(rng):
     sheet = np.zeros((_SHEET * _FINE,) * 2, np.uint8)
-    width, jitter = rng.lognormal(0.6, 0.5), rng.uniform(0.05, 0.6)
-    for _ in range(int(rng.choice([1, 2, 2, 4]))):
+    width, jitter = rng.lognormal(0.55, 0.55), rng.uniform(0.05, 0.6)
+    for _ in range(int(rng.choice([2, 2, 3, 4]))):
         path = _path(
             rng,
             rng.uniform(0.2, 0.8, 2) * _SHEET,
@@ -99,6 +99,19 @@ def _cracks(rng):
         fading = rng.uniform(rng.uniform(0.1, 0.7), 1.2, (cells, cells)).astype(np.float32)
         sheet = (sheet * cv2.resize(fading, sheet.shape).clip(0, 1)).astype(np.uint8)
     return sheet
+
+
+def _scanned(picture, rng):
+    """An old print fades and is toned together with its damage, and a scanner sharpens both."""
+    if rng.random() < 0.2:
+        tone = 1 - rng.random() * np.array([0, rng.uniform(0.05, 0.3), rng.uniform(0.2, 0.7)])
+        black, white = rng.uniform(0, 50), rng.uniform(205, 265)
+        grey = black + picture.mean(2, keepdims=True) * (white - black) / 255
+        picture = (255 * (grey / 255) ** (1 / tone)).astype(np.float32)
+    if rng.random() < 0.2:
+        soft = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.7, 1.8))
+        picture = picture + (picture - soft) * rng.uniform(0.2, 1)
+    return (picture + 0.5).clip(0, 255).astype(np.uint8)
 
 
 class Painter:
@@ -130,7 +143,7 @@ class Painter:
         changes, covers = np.zeros((2, len(HEADS), *SIZE), np.float32)
         for head, shapes, colour in layers:
             opacity = self._opacity(shapes, rng) * (
-                rng.uniform(0.55, 1) if rng.random() < 0.2 else 1
+                rng.uniform(0.35, 1) if rng.random() < 0.2 else 1
             )
             change = (colour.clip(0, 255).astype(np.float32) - picture) * opacity[..., None]
             picture += change
@@ -141,10 +154,10 @@ class Painter:
         labels = (changes > _VISIBLE) & (covers > 0.15)
         # A mark counts by the harm that it does, and its faint rim not at all. A hair may pass for
         # a crack, and a crack's end for a hair.
-        weights = np.where(labels, 0.3 + changes / 80, covers.max(0) < 0.03)
+        weights = np.where(labels, 0.1 + changes / 70, covers.max(0) < 0.03)
         weights = np.where(labels[::-1] & ~labels, 0.1, weights)
         return (
-            (picture + 0.5).astype(np.uint8),
+            _scanned(picture, rng),
             labels.astype(np.float32),
             weights.astype(np.float32),
         )

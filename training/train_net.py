@@ -21,8 +21,8 @@ from torch.nn import functional
 from unet import Muon, UNet
 
 BATCH = 16
-RATES = (0.02, 0.004)  # of the convolutions, and of all else
-WARMING, COOLING = 100, 0.4  # steps; and the last share of the time, in which the rates fall
+RATES = (0.005, 0.002)  # of the convolutions, and of all else
+WARMING, COOLING = 100, 0.6  # steps; and the last share of the time, in which the rates fall
 AVERAGED = 200  # steps, over which the exported weights are a running mean
 FALSE_ALARM = 4.0  # pixels' worth in a crop, from which it is shown again
 SAVE_EVERY = 120  # seconds
