@@ -50,7 +50,10 @@ def _shaded_box(ink: Mask, levels: Array) -> Mask:
     ends = (np.quantile(at, (0.1, 0.9)).astype(int) for at in ink.nonzero())
     rows, columns = (slice(first, last + 1) for first, last in ends)
     if (down := _sides(levels[:, columns], rows)) and (across := _sides(levels[down].T, columns)):
-        box[down, across] = True
+        # An outline makes such steps too, but only where there are letters.
+        bare = levels[down, across][:, ~morphology.grown(ink, _STEP)[down, across].any(0)]
+        steps = bare[[0, -1]] - bare[[_STEP, -1 - _STEP]]
+        box[down, across] = steps.size and np.median(steps, 1).min() > _SHADE
     return box
 
 

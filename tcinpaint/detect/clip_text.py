@@ -24,6 +24,7 @@ from tcinpaint.layout import Array, Mask
 _STRIDE = 8  # frames for each picture that the net sees
 _KEPT = 32  # frames through which a line is followed back
 _SHORTEST = 5  # frames that a line lasts
+_LONGEST = 400  # and that a subtitle does
 _TELLING = 20  # frames, below which the clip's evidence counts for less
 _EDGE = 0.25  # a stamp or a subtitle reaches within this share of the height from the top or bottom
 _CENTRED = 0.08  # and most subtitles lie within this share of the width from the middle
@@ -136,7 +137,7 @@ def _holds_still(line: HeldLine, search: Search) -> bool:
 def _is_subtitle(line: HeldLine, search: Search) -> bool:
     """Not a stamp, which stays, nor a clock."""
     if _is_centred(line, search):
-        return bool(line.switches or (_ends(line) and not line.ticks))
+        return bool(line.switches or (_ends(line) and len(line.frames) < _LONGEST))
     return bool(line.switches and not line.ticks)
 
 

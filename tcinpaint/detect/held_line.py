@@ -189,7 +189,7 @@ class HeldLine:
         """What the net mostly proposed, the ink that it missed, and each digit that was shown."""
         marks, ink = self._votes > self.proposals / 2
         steady, row = self._inked > _MOSTLY * self._count, np.zeros_like(marks)
-        row[self._row] = True
+        row[self._row[0], morphology.box_around(self._ink, self._height // 2)[1]] = True
         ink |= steady & (row | morphology.grown(self._switched & steady, _CODEC))
         if self.ticks:
             rows = self._row[0]
