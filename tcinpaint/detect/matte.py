@@ -37,6 +37,9 @@ _FEWEST = 50  # pixels inside a mark
 _SAME_COLOUR, _SAME_OPACITY = 20.0, 0.15  # how far from its main level a mark may seem to stray
 _LINK_BYTES = 120  # for a pixel in one picture: the ends of its two links as floats, and copies
 _ROUNDS = 3  # of reweighting
+_TRIED = 4  # pictures on which lifting is compared with filling
+_RING = 4  # pixels of scenery around a mark, on which the fill is tried
+_GHOST = 3.0  # times the fill's error there. A lifted mark that is further from the fill is filled.
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,28 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
         )
         kept = _levelled(kept[..., None], alike, ground)[..., 0]
         added = _levelled(added_for(kept), alike, ground)
-    return Matte(kept, added, opaque)
+    tried = pictures[:: -(-len(pictures) // _TRIED)]
+    lifted = np.dstack(list((tried - added) / kept[..., None])).clip(0, 255).astype(np.float32)
+    return Matte(kept, added, opaque | _ghosts(lifted, ~ground))
+
+
+def _ghosts(lifted: Array, mark: Mask) -> Mask:
+    """The marks that filling mends better than lifting, as on a clear sky.
+
+    The two results differ by the sum of their errors, and the fill's own is measured beside the mark.
+    """
+
+    def misses(hole: Mask) -> Array:
+        return np.square(_grounded(lifted, ~hole)).mean(2)
+
+    wider = morphology.grown(mark, _RING)
+    labels = morphology.parts(morphology.grown(mark, _GAP))[0]
+    both, own = (
+        np.bincount(labels.ravel(), (misses(hole) * part).ravel())
+        / np.bincount(labels.ravel(), part.ravel()).clip(1)
+        for hole, part in ((mark, mark), (wider, wider & ~mark))
+    )
+    return mark & (both > _GHOST * own + _NOISE)[labels]
 
 
 def crops_within(room: int, edges: Mask) -> int:
