@@ -49,6 +49,10 @@ class Matte:
     opaque: Mask  # (height, width): what has to be filled instead
     corner: tuple[int, int] = (0, 0)
 
+    @property
+    def box(self) -> tuple[slice, slice]:
+        return morphology.box_of(np.array([*self.corner[::-1], *self.kept.shape[::-1]]))
+
 
 def estimate_matte(pictures: Array, edges: Mask) -> Matte:
     """`pictures` is (count, height, width, channel), in bytes, and `edges` (height, width)."""
@@ -91,7 +95,7 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
 def _ghosts(lifted: Array, mark: Mask) -> Mask:
     """The marks that filling mends better than lifting, as on a clear sky.
 
-    The two results differ by the sum of their errors, and the fill's own is measured beside the mark.
+    The results differ by the sum of their errors. The fill's own is measured beside the mark.
     """
 
     def misses(hole: Mask) -> Array:

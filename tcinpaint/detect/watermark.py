@@ -2,7 +2,8 @@
 
 After Dekel et al.: the gradients that all the pictures share belong to the mark. Scenery can share
 gradients too, so a group of them counts only if it is as sharp at the end as at the start, has
-edges in more than one direction, and lies among gradients that do change.
+edges in more than one direction, and lies among gradients that do change. Where nothing
+changes, a logo is known by its looks, and is filled.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -13,13 +14,16 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect.finding import Finding
+from tcinpaint.detect.logo import Logo, logos_in
 from tcinpaint.detect.matte import Matte, crops_within, estimate_matte
+from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.imaging import morphology
 from tcinpaint.imaging.dilation import dilate
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.overlay import Overlay
 from tcinpaint.masks.sources import picture_marker
+from tcinpaint.warning import warn
 
 _SAMPLES = 96  # frames at most, spread over the clip
 _CROP_BYTES = 150 << 20  # of the samples' crops, from which the matte is estimated
@@ -40,11 +44,14 @@ _UNMOVED = 0.8  # the least correlation of a group's gradients between the first
 _JOIN = 50  # edges form a group within the picture's shorter side over this
 _FEWEST = 60  # pixels of edge in a group
 _STANDS_OUT = 25  # levels by which a mark on a still scene differs from its surroundings
+_LOGO, _DOUBT = -2.0, 2.0  # the log odds from which a logo is marked; and how far below, reported
+_EXPLAINED = 0.9  # of a logo's ink: with this much in the matte, it is left to the matte
 
 STILL_CAMERA = (
     "the picture hardly changes, so a watermark can't be told from the scenery. "
     "Say where it is with --within."
 )
+_DOUBTFUL = "what may be a logo at {} is left alone. A higher --sensitivity takes it in."
 Pictures = Callable[[Sequence[int]], Iterable[Array]]  # those with these numbers
 
 
@@ -55,6 +62,7 @@ class SharedGradients:
     halves: Array  # (2, height, width, 8): the mean `directions` of the first and of the last half
     length: Array  # (height, width): their mean length
     deviation: Array  # (height, width): the standard deviation of the brightness, in levels
+    picture: Array  # (height, width, 3): the mean one, in bytes
     count: int  # of the pictures
 
 
@@ -67,34 +75,59 @@ def find(search: Search) -> Finding:
     shared = shared_gradients(search, search.pictures(numbers), len(numbers))
     allowed = reduce(np.logical_or, map(search.allowed, numbers))
     edges, still = mark_edges(shared, allowed, search.strictness)
+    enough = _LOGO + 2 * _DOUBT * np.log2(search.strictness)
+    logos = _lasting_logos(shared, allowed, enough - _DOUBT, search)
     del shared
-    if edges.any():
-        return as_finding(matte_of(edges, search.pictures, numbers, search), search)
-    if still and search.within:
-        middle = next(iter(search.pictures([numbers[len(numbers) // 2]])))
-        return Finding(picture_marker(search.source.layout, _standing_out(middle, allowed)))
-    return Finding(note=STILL_CAMERA if still else None)
+    matte = matte_of(edges, search.pictures, numbers, search) if edges.any() else None
+    explained, filled, note = np.zeros_like(edges), np.zeros_like(edges), None
+    if matte:
+        explained[matte.box] = matte.opaque | (matte.kept != 1)
+    elif still and search.within:
+        filled = _standing_out(next(iter(search.pictures([numbers[len(numbers) // 2]]))), allowed)
+    for box, ink, marks, confidence in logos:
+        if (explained | filled)[box][ink].mean() > _EXPLAINED:
+            continue
+        if confidence > enough:
+            filled[box] |= marks
+        elif not note:
+            x, y, width, height = cv2.boundingRect(morphology.as_bytes(marks))
+            note = _DOUBTFUL.format(f"{box[1].start + x},{box[0].start + y},{width},{height}")
+    if still and not (matte or filled.any()):
+        note = note or STILL_CAMERA
+    return replace(as_finding(matte, search, filled), note=note)
 
 
-def as_finding(matte: Matte, search: Search) -> Finding:
-    """`matte.corner` is on the search's pictures."""
-    (top, left), (height, width) = matte.corner, matte.kept.shape
-    box = np.s_[top : top + height, left : left + width]
-    opaque, allowed = np.zeros(search.size, bool), np.zeros(search.size, bool)
-    opaque[box] = matte.opaque
-    for number in range(0, search.count, search.count // _SAMPLES + 1):
-        allowed |= search.allowed(number)
-    lifted = allowed[box] & ~matte.opaque
-    kept, added = np.where(lifted, matte.kept, np.float32(1)), matte.added * lifted[..., None]
-    if len(search.source.layout.fill_shape) == len(search.source.layout.grid):
-        added = added.mean(2, keepdims=True)  # a grey picture among coloured ones
-    overlay = Overlay(matte.corner, kept, added, search.range)
+def _lasting_logos(
+    shared: SharedGradients, allowed: Mask, least: float, search: Search
+) -> list[Logo]:
+    """Those that neither change nor drift with the scene."""
+    if search.room < need(search, 0) + TILE_BYTES:
+        warn(f"the memory limit leaves {search.name} no room to know a logo by its looks.")
+        return []
+    return [
+        logo
+        for logo in logos_in(shared.picture, allowed if search.within else None, least)
+        if _correlation(*(half[logo.box][logo.ink, :6] for half in shared.halves)) > _UNMOVED
+    ]
+
+
+def as_finding(matte: Matte | None, search: Search, filled: Mask | None = None) -> Finding:
+    """`matte.corner` is on the search's pictures. `filled` is marked too, and not lifted."""
+    opaque, overlay = np.zeros(search.size, bool) if filled is None else filled, None
+    if matte:
+        opaque[matte.box] |= matte.opaque
+        numbers = range(0, search.count, search.count // _SAMPLES + 1)
+        lifted = (reduce(np.logical_or, map(search.allowed, numbers)) & ~opaque)[matte.box]
+        kept, added = np.where(lifted, matte.kept, np.float32(1)), matte.added * lifted[..., None]
+        if len(search.source.layout.fill_shape) == len(search.source.layout.grid):
+            added = added.mean(2, keepdims=True)  # a grey picture among coloured ones
+        overlay = Overlay(matte.corner, kept, added, search.range)
     marks = picture_marker(search.source.layout, opaque) if opaque.any() else None
-    return Finding(marks, overlay if overlay.support.any() else None)
+    return Finding(marks, overlay if overlay and overlay.support.any() else None)
 
 
 def directions(picture: Array) -> tuple[Array, Array, Array]:
-    """The gradients, shortened to below 1; their length; and the brightness.
+    """The gradients, shortened to below 1; their length; and the picture in colour.
 
     The first six numbers are the channels' gradients. A coloured mark's turn with the colour behind
     it, so the last two give the edge's orientation alone, as a vector at twice its angle.
@@ -109,26 +142,28 @@ def directions(picture: Array) -> tuple[Array, Array, Array]:
     both: Array = cv2.merge([down, across, (yy - xx) / (length + 1e-6), 2 * yx / (length + 1e-6)])
     inverse = 1 / np.sqrt(yy + xx + np.float32(3 * _FAINT**2))
     both *= inverse[..., None]
-    return both, length * inverse, grey(picture).astype(np.float32)
+    return both, length * inverse, picture
 
 
 def shared_gradients(search: Search, pictures: Iterable[Array], wanted: int) -> SharedGradients:
     """Of this many pictures, or as many of them as time allows."""
     samples = search.samples(pictures, wanted)
     found = search.map(lambda picture: None if picture is None else directions(picture), samples)
-    (first, length, total), count = next(found), 1
-    halves, squares = np.stack([first, np.zeros_like(first)]), np.square(total)
+    (first, length, picture), count = next(found), 1
+    halves, total = np.stack([first, np.zeros_like(first)]), picture.astype(np.float32)
+    squares = np.square(grey(total))
     del first
     for index, sample in enumerate(found, 1):
         if sample:
-            more, longer, brightness = sample
+            more, longer, picture = sample
             halves[2 * index // wanted] += more
             length += longer
-            total += brightness
-            squares += np.square(brightness)
+            total += picture
+            squares += np.square(grey(picture.astype(np.float32)))
             count += 1
-    deviation = np.sqrt(np.maximum(squares / count - np.square(total / count), 0))
-    return SharedGradients(halves * np.float32(2 / count), length / count, deviation, count)
+    deviation = np.sqrt(np.maximum(squares / count - np.square(grey(total) / count), 0))
+    mean = np.rint(total / count).astype(np.uint8)
+    return SharedGradients(halves * np.float32(2 / count), length / count, deviation, mean, count)
 
 
 def mark_edges(shared: SharedGradients, allowed: Mask, strictness: float) -> tuple[Mask, bool]:

@@ -88,3 +88,43 @@ def test_photos_of_several_sizes_share_a_mark_at_one_distance_from_a_corner():
     run("fill in --detect watermark -o out/")
     lifted = np.stack([load(f"out/{k}.png")[-200:, -330:] for k in range(12)])
     assert psnr(lifted, photos()[:, -200:, -330:], shown[:, -200:, -330:]) > 28
+
+
+def logo(size, number=0, opacity=1.0, place=(0.12, 0.2)):
+    """A name, with a green diamond after it."""
+    name, emblem = damage.writing(size, "Metro 24", place, 0.07, 1), np.zeros(size, np.float32)
+    down, across = np.indices(size)
+    middle, end = place[0] * size[0], np.flatnonzero(name.any(0))[-1]
+    emblem[abs(down - middle) + abs(across - end - 18) < 12] = 1
+    return [(opacity * name, (255, 255, 255)), (opacity * emblem, (20, 200, 90))]
+
+
+@cache
+def tripod():
+    return filmed(8, (0, 0), scene=data.chelsea())
+
+
+@pytest.mark.parametrize("opacity", [1, 0.6])
+def test_a_logo_before_a_still_camera_is_marked_with_its_emblem(opacity):
+    marked, shown = damage.damaged(tripod(), partial(logo, opacity=opacity))
+    missing = tcinpaint.make_mask(marked, detect="watermark")
+    assert missing[shown].mean() > 0.98 and missing.sum() < 3 * shown.sum()
+
+
+def test_lettering_in_the_middle_of_a_still_scene_is_a_sign():
+    marked, _ = damage.damaged(tripod(), partial(logo, place=(0.5, 0.5)))
+    assert (tcinpaint.fill(marked, detect="watermark", quiet=True).filled == marked).all()
+
+
+def test_lettering_in_a_corner_that_drifts_with_the_scene_is_a_sign():
+    scene, _ = damage.painted(data.chelsea(), logo(data.chelsea().shape[:2]))
+    drifting = np.stack([scene[k // 2 :, k // 2 :][:280, :420] for k in range(8)])
+    assert (tcinpaint.fill(drifting, detect="watermark", quiet=True).filled == drifting).all()
+
+
+def test_a_see_through_mark_on_a_clear_sky_is_filled_as_lifting_would_leave_its_ghost():
+    sky = np.broadcast_to(np.linspace(60, 200, 24)[:, None, None, None], (24, 240, 360, 3))
+    marked, shown = damage.damaged(sky, damage.watermark)
+    make_clip("in.mp4", "-crf 23 -pix_fmt yuv420p", marked)
+    run("fill in.mp4 --detect watermark -o out.mkv --lossless")
+    assert psnr(decode("out.mkv").reshape(marked.shape), sky, shown) > 38
