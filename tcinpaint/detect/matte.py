@@ -93,22 +93,24 @@ def estimate_matte(pictures: Array, edges: Mask) -> Matte:
 
 
 def _ghosts(lifted: Array, mark: Mask) -> Mask:
-    """The marks that filling mends better than lifting, as on a clear sky.
+    """The marks of thin strokes that filling mends better than lifting, as on a clear sky.
 
     The results differ by the sum of their errors. The fill's own is measured beside the mark.
     """
+    labels = morphology.parts(morphology.grown(mark, _GAP))[0].ravel()
 
-    def misses(hole: Mask) -> Array:
-        return np.square(_grounded(lifted, ~hole)).mean(2)
+    def mean(values: Array, part: Mask) -> Array:
+        sums = np.bincount(labels, (values * part).ravel())
+        return sums / np.bincount(labels, part.ravel()).clip(1)
 
-    wider = morphology.grown(mark, _RING)
-    labels = morphology.parts(morphology.grown(mark, _GAP))[0]
-    both, own = (
-        np.bincount(labels.ravel(), (misses(hole) * part).ravel())
-        / np.bincount(labels.ravel(), part.ravel()).clip(1)
-        for hole, part in ((mark, mark), (wider, wider & ~mark))
-    )
-    return mark & (both > _GHOST * own + _NOISE)[labels]
+    def miss(hole: Mask) -> Array:
+        return mean(np.square(_grounded(lifted, ~hole)).mean(2), hole & ~deep(hole))
+
+    def deep(hole: Mask) -> Mask:
+        return morphology.shrunk(hole, _RING)
+
+    ghostly = miss(mark) > _GHOST * miss(morphology.grown(mark, _RING)) + _NOISE
+    return mark & (ghostly & (mean(deep(mark), mark) < 0.5))[labels].reshape(mark.shape)
 
 
 def crops_within(room: int, edges: Mask) -> int:

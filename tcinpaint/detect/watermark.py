@@ -43,6 +43,7 @@ _CORNERS = 0.25  # the least ratio of a group's edges across its main direction 
 _UNMOVED = 0.8  # the least correlation of a group's gradients between the first and the last half
 _JOIN = 50  # edges form a group within the picture's shorter side over this
 _FEWEST = 60  # pixels of edge in a group
+_DENSEST = 1 / 3  # of the picture. More edges are scenery that drifts through a short clip.
 _STANDS_OUT = 25  # levels by which a mark on a still scene differs from its surroundings
 _LOGO, _DOUBT = -2.0, 2.0  # the log odds from which a logo is marked; and how far below, reported
 _EXPLAINED = 0.9  # of a logo's ink: with this much in the matte, it is left to the matte
@@ -215,7 +216,7 @@ def mark_edges(shared: SharedGradients, allowed: Mask, strictness: float) -> tup
             and steady[box][mine].max() > _SURE
         ):
             marks[box] |= group & edges[box]
-    return marks, still
+    return marks & (marks.mean() < _DENSEST), still
 
 
 def _is_border(stats: Array, size: tuple[int, ...]) -> bool:

@@ -5,10 +5,15 @@ import numpy as np
 import pytest
 from commands import load, record, records, run, save
 from foreign import decode, make_clip, said
+from PIL import Image, ImageDraw, ImageFont
 from scenes import filmed, psnr
+from scipy import ndimage
 from skimage import data
 
 import tcinpaint
+from tcinpaint.detect.matte import estimate_matte
+
+RED = (220, 30, 30)
 
 
 @cache
@@ -30,7 +35,7 @@ def footage():
     return np.concatenate([filmed(10, (9, 11), scene=scene) for scene in scenes])
 
 
-@pytest.mark.parametrize("colour", [(255, 255, 255), (220, 30, 30), (0, 0, 0)])
+@pytest.mark.parametrize("colour", [(255, 255, 255), RED, (0, 0, 0)])
 def test_a_see_through_mark_of_any_colour_is_lifted_off(colour):
     marked, shown = damage.damaged(footage(), partial(damage.watermark, colour=colour))
     result = tcinpaint.fill(marked, detect="watermark")
@@ -92,7 +97,9 @@ def test_photos_of_several_sizes_share_a_mark_at_one_distance_from_a_corner():
 
 def logo(size, number=0, opacity=1.0, place=(0.12, 0.2)):
     """A name, with a green diamond after it."""
-    name, emblem = damage.writing(size, "Metro 24", place, 0.07, 1), np.zeros(size, np.float32)
+    sheet, font = Image.new("L", size[::-1]), ImageFont.load_default(24)
+    ImageDraw.Draw(sheet).text(np.multiply(place, size)[::-1], "Metro 24", 255, font, "mm")
+    name, emblem = np.float32(sheet) / 255, np.zeros(size, np.float32)
     down, across = np.indices(size)
     middle, end = place[0] * size[0], np.flatnonzero(name.any(0))[-1]
     emblem[abs(down - middle) + abs(across - end - 18) < 12] = 1
@@ -122,9 +129,13 @@ def test_lettering_in_a_corner_that_drifts_with_the_scene_is_a_sign():
     assert (tcinpaint.fill(drifting, detect="watermark", quiet=True).filled == drifting).all()
 
 
-def test_a_see_through_mark_on_a_clear_sky_is_filled_as_lifting_would_leave_its_ghost():
-    sky = np.broadcast_to(np.linspace(60, 200, 24)[:, None, None, None], (24, 240, 360, 3))
-    marked, shown = damage.damaged(sky, damage.watermark)
-    make_clip("in.mp4", "-crf 23 -pix_fmt yuv420p", marked)
-    run("fill in.mp4 --detect watermark -o out.mkv --lossless")
-    assert psnr(decode("out.mkv").reshape(marked.shape), sky, shown) > 38
+@pytest.mark.parametrize(("blur", "filled"), [(0, 0), (30, 1)])
+def test_a_see_through_mark_is_filled_where_its_ghost_would_show_more(blur, filled):
+    scenery = ndimage.gaussian_filter(footage()[:, 96:176, 60:300], (0, blur, blur, 0))
+    marked, shown = damage.damaged(
+        scenery, lambda size, _: [(0.6 * damage.writing(size, "Proof", (0.5, 0.5), 0.3, 1), RED)]
+    )
+    make_clip("in.mp4", "-crf 20 -pix_fmt yuv420p", marked)
+    outline = shown[0] & ~ndimage.binary_erosion(shown[0])
+    matte = estimate_matte(decode("in.mp4").reshape(marked.shape), outline)
+    assert matte.opaque[shown[0]].mean() == pytest.approx(filled, abs=0.05)
