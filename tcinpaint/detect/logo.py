@@ -17,6 +17,7 @@ from tcinpaint.layout import Array, Mask
 
 _CORNER = (0.2, 0.15)  # of the height and the width, from the sides, within which a logo starts
 _LARGEST = (0.25, 0.5)  # of the same
+_EMBLEM, _CLUTTER = 1.0, 20.0  # log odds for a logo with an emblem, and against one among its like
 _CONTRAST, _MOST_GAIN = 200, 4  # levels to which a faint logo is stretched, and by what factor
 _TALLEST = 40  # pixels, to which larger letters are reduced
 _INK = -1.0  # the net's log odds from which a pixel is ink, once the line is known
@@ -38,7 +39,7 @@ class Logo(NamedTuple):
 def logos_in(picture: Array, within: Mask | None, least: float) -> Iterator[Logo]:
     """In the corners, or else `within` a mask. Each has log odds above `least`."""
     size = np.array(picture.shape[:2])
-    for line in takewhile(lambda line: line.confidence > least, lines_in(picture)):
+    for line in takewhile(lambda line: line.confidence + _EMBLEM > least, lines_in(picture)):
         ink, marks = np.zeros((2, *size), bool)
         ink[line.box], marks[line.box] = line.ink, line.marks
         left, top, width, height = cv2.boundingRect(morphology.as_bytes(ink))
@@ -46,13 +47,18 @@ def logos_in(picture: Array, within: Mask | None, least: float) -> Iterator[Logo
         cornered = (np.array([inset, (height, width)]) < (_CORNER, _LARGEST) * size).all()
         if cornered if within is None else within[ink].any():
             near = morphology.box_around(ink, 3 * height)
-            ink, marks = _close_up(picture[near], marks[near], height)
-            if ink.any():
-                yield Logo(near, ink, marks | _emblems(picture[near], ink), line.confidence)
+            ink, marks, clutter = _close_up(picture[near], marks[near], height)
+            emblems = _emblems(picture[near], ink)
+            confidence = line.confidence + _EMBLEM * emblems.any() - _CLUTTER * clutter
+            if ink.any() and confidence > least:
+                yield Logo(near, ink, marks | emblems, confidence)
 
 
-def _close_up(picture: Array, rough: Mask, height: int) -> tuple[Mask, Mask]:
-    """The ink and the marks again, at the size and the contrast that the net sees best."""
+def _close_up(picture: Array, rough: Mask, height: int) -> tuple[Mask, Mask, float]:
+    """The ink and the marks again, at the size and the contrast that the net sees best.
+
+    And the share around them that looks like lettering too, as it does in a row of windows.
+    """
     low, high = np.quantile(picture[rough], (0.02, 0.98))
     gain, zoom = np.clip(_CONTRAST / (high - low + 1), 1, _MOST_GAIN), min(_TALLEST / height, 1)
     stretched = ((picture - (low + high) / 2) * gain + 128).clip(0, 255).astype(np.uint8)
@@ -63,7 +69,8 @@ def _close_up(picture: Array, rough: Mask, height: int) -> tuple[Mask, Mask]:
         colour = np.median(stretched[rough & ink], 0)
         ink |= rough & (np.abs(stretched - colour).max(2) < _SAME_INK)
     marks = morphology.holding(morphology.grown(ink, 2) | (odds[..., 0] > 0), rough & ink)
-    return ink & marks, marks
+    clutter = (odds[..., 0] > 2 * _INK) & ~morphology.grown(marks, _BLUR)
+    return ink & marks, marks, float(clutter.mean())
 
 
 def _emblems(picture: Array, ink: Mask) -> Mask:

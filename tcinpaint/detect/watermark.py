@@ -45,7 +45,7 @@ _JOIN = 50  # edges form a group within the picture's shorter side over this
 _FEWEST = 60  # pixels of edge in a group
 _DENSEST = 1 / 3  # of the picture. More edges are scenery that drifts through a short clip.
 _STANDS_OUT = 25  # levels by which a mark on a still scene differs from its surroundings
-_LOGO, _DOUBT = -2.0, 2.0  # the log odds from which a logo is marked; and how far below, reported
+_LOGO, _DOUBT = -0.7, 2.0  # the log odds from which a logo is marked; and how far below, reported
 _EXPLAINED = 0.9  # of a logo's ink: with this much in the matte, it is left to the matte
 
 STILL_CAMERA = (
