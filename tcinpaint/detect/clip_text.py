@@ -19,6 +19,7 @@ from tcinpaint.detect.held_line import HeldLine
 from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search
 from tcinpaint.detect.text_lines import Box, lines_in
+from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
 _STRIDE = 8  # frames for each picture that the net sees
@@ -59,7 +60,7 @@ def text_in_clip(search: Search, only_subtitles: bool = False) -> Finding:
         if not _holds_still(line, search) or (only_subtitles and not _is_subtitle(line, search)):
             continue
         if (odds := _log_odds(line, search)) >= bar:
-            found.append(_Found(line.frames, line.box, zlib.compress(np.packbits(line.marks()))))
+            found.append(_packed(line))
         elif odds >= lowest and len(line.frames) >= min(_TELLING / 2, search.count):
             doubtful.append(_Found(line.frames, line.where))
     marks = Marks(search.source.layout, _masks(found, search)) if found else None
@@ -153,6 +154,13 @@ def _log_odds(line: HeldLine, search: Search) -> float:
         + _UNSEEN * unseen
         + _INSET * (not signs and not _is_at_edge(line, search))
     )
+
+
+def _packed(line: HeldLine) -> _Found:
+    marks, top = line.marks(), line.box[0].start
+    rows, columns = morphology.box_around(marks)
+    box = np.s_[top + rows.start : top + rows.stop, columns]
+    return _Found(line.frames, box, zlib.compress(np.packbits(marks[rows, columns]).tobytes()))
 
 
 def _holds(outer: _Found, inner: _Found) -> bool:

@@ -12,7 +12,7 @@ from tcinpaint.detect.text_lines import TextLine
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
-_ROOM = (2.5, 8)  # heights above and beside a line, for its box and the words that the net missed
+_ROOM = 2.5  # heights above and below a line, for a shaded box or a line that the net missed
 _SHOWN = 0.5  # the correlation with its strokes from which a frame shows a line
 _LAPSE = 2  # frames in a row that may fail to show it, as in a flash
 _MOVED = 0.6  # a line that correlates so well somewhere nearby has only moved
@@ -26,17 +26,14 @@ _CODEC = 2  # pixels by which compression smears an edge
 
 
 class HeldLine:
-    """Its arrays all lie in `box`. `recent` is always the latest frames, from number `start`."""
+    """Its arrays lie in `box`, a band of rows. `recent` is the latest frames, from `start` on."""
 
     def __init__(self, line: TextLine, picture: Array) -> None:
         self.where, self.colour = line.box, line.colour
         rows = morphology.box_around(line.ink)[0]
         self._height = rows.stop - rows.start
-        rows, columns = (
-            slice(max(part.start - reach, 0), part.stop + reach)
-            for part, reach in zip(line.box, (int(k * self._height) for k in _ROOM), strict=True)
-        )
-        self.box, self._size = (rows, columns), picture.shape[:2]
+        rows, reach, self._size = line.box[0], int(_ROOM * self._height), picture.shape[:2]
+        self.box = np.s_[max(rows.start - reach, 0) : rows.stop + reach, 0 : self._size[1]]
         self._ink = self._placed(line, line.ink)
         self._row = morphology.box_around(self._ink, 1)
         self._near = morphology.grown(self._ink, _CODEC) | self._placed(line, line.marks)
@@ -52,6 +49,7 @@ class HeldLine:
         self._inked = np.zeros(self._ink.shape, np.int32)  # in how many frames
         self._votes = np.zeros((2, *self._ink.shape), np.int32)  # the net's, for marks and for ink
         self._mean, self._squares = np.zeros((2, *self._ink.shape), np.float32)  # of brightness
+        self._bare: Array | None = None  # the brightness just before it came or after it went
         self._switched = np.zeros_like(self._ink)
         self._ticks = np.zeros(self._ink.shape[1], int)  # by column, as are the next two
         self._ran = np.zeros(self._ink.shape[1], bool)
@@ -164,6 +162,7 @@ class HeldLine:
         usual = np.median(change[around]) + _NOISE
         if np.quantile(change[self._near], 0.75) > _ALONE * usual:
             self.switches += 1
+            self._bare = grey(beyond[-1][self.box]).copy()
             self._switched |= cv2.subtract(bare, shown) > self._contrast / 3
 
     @property
@@ -198,4 +197,4 @@ class HeldLine:
         marks &= morphology.grown(ink, self._height // 4 + 1)
         marks |= morphology.grown(ink, _CODEC)
         light = bool(self.colour.max() > 127)
-        return with_backing(marks, ink & steady, self._mean, self._height, light)
+        return with_backing(marks, ink & steady, self._mean, self._height, light, self._bare)

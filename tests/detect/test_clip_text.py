@@ -67,11 +67,15 @@ def shaded_box(ink):
     return box
 
 
+def shaded_band(ink):
+    return np.broadcast_to(shaded_box(ink).max(1, keepdims=True), SIZE)
+
+
 def soft_shadow(ink):
     return 0.8 * ndimage.gaussian_filter(ndimage.maximum_filter(np.roll(ink, 3, (0, 1)), 3), 1.5)
 
 
-@pytest.mark.parametrize("backing", [shaded_box, soft_shadow])
+@pytest.mark.parametrize("backing", [shaded_box, shaded_band, soft_shadow])
 def test_the_dark_ground_of_a_subtitle_goes_with_its_letters(backing):
     layer = [(backing(line()), BLACK), (line(), WHITE)]
     marked, shown = damage.damaged(footage(), lambda size, t: layer * (3 <= t < 18))
