@@ -164,8 +164,8 @@ def _packed(line: HeldLine) -> _Found:
 
 
 def _holds(outer: _Found, inner: _Found) -> bool:
-    pairs = zip((outer.frames, *outer.box), (inner.frames, *inner.box), strict=True)
-    return all(a.start <= (b.start + b.stop) // 2 < a.stop for a, b in pairs)
+    pairs = [(slice(x.frames.start, x.frames.stop), *x.box) for x in (outer, inner)]
+    return all(a.start <= (b.start + b.stop) // 2 < a.stop for a, b in zip(*pairs, strict=True))
 
 
 def _named(line: _Found) -> str:
