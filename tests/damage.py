@@ -81,3 +81,32 @@ def impulses(size, number=0, share=0.04):
     """Pixels in which each channel is stuck at one end."""
     rng = np.random.default_rng([9, number])
     return [((rng.random(size) < share).astype(np.float32), rng.integers(0, 2, (*size, 3)) * 255)]
+
+
+def tramlines(size, number=0, seed=0, weave=0.6, flicker=0.25):
+    """Three lasting scratches, dark or light, which slant a little. The last starts and stops.
+
+    They sway by about `weave` pixels, and their depth changes by about the share `flicker`.
+    """
+    style, now = np.random.default_rng([10, seed]), np.random.default_rng([11, seed, number])
+    down, layer = np.linspace(0, 1, size[0])[:, None], []
+    for k, place in enumerate(style.permutation(8)[:3] + style.uniform(1, 1.5, 3)):
+        sway = np.sin(number * style.uniform(0.2, 1.5, 3) + style.uniform(0, 7, 3)).sum()
+        path = place * size[1] / 10 + weave * sway + style.normal(0, 0.008) * size[0] * down
+        half = style.uniform(0.6, 1.8) * max(size[0] / 540, 1)
+        depth = style.uniform(0.4, 0.8) * (1 + flicker * now.normal(size=9))
+        depth = np.interp(down, np.linspace(0, 1, 9), depth.clip(0, 1))
+        if k == 2:
+            depth *= (abs(down - style.uniform(0.3, 0.7)) < 0.35) * (number % 24 < 16)
+        groove = np.clip(half + 0.5 - abs(np.arange(size[1]) - path), 0, 1)
+        layer.append(((depth * groove).astype(np.float32), (style.choice([25, 235]),) * 3))
+    return layer
+
+
+def dropouts(size, number=0, shade=230):
+    """A tape's streaks of one to three rows: one that haunts a place, and one anywhere."""
+    rng, sheet = np.random.default_rng([12, number]), np.zeros(size, np.float32)
+    for top in (size[0] * 2 // 3 + rng.integers(-3, 4), rng.integers(size[0])):
+        left, length = (rng.uniform((0, 0.2), (0.4, 1)) * size[1]).astype(int)
+        sheet[top : top + rng.integers(1, 4), left : left + length] = rng.uniform(0.8, 1)
+    return [(sheet, (shade,) * 3)]

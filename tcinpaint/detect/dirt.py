@@ -1,4 +1,4 @@
-"""Specks, hairs and dropouts that last one frame.
+"""Specks, hairs and dropouts that last one frame; and, by `lines`, scratches that last longer.
 
 A blemish is brighter or darker than anything that the motion brings from the frames on both sides.
 So is a small, fast object, but that has a twin nearby in those frames.
@@ -13,12 +13,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from tcinpaint.detect import lines
 from tcinpaint.detect.finding import Finding, Marks
 from tcinpaint.detect.odds import SURE, Candidate, accepted, hopeless, log_odds
 from tcinpaint.detect.search import Search, grey, with_neighbours
 from tcinpaint.imaging import cuts, morphology
 from tcinpaint.imaging.optical_flow import dense_flow
 from tcinpaint.layout import Array, Mask
+from tcinpaint.masks.boxes import union
 
 _SEED, _EXTENT = (10, 1.0), (6, 0.7)  # thresholds: levels, and a multiple of the error nearby
 _ALIAS = 0.3  # of a sharp detail's contrast, by which it may change as it moves between pixels
@@ -27,6 +29,7 @@ _MARGIN = 12  # pixels around a spike, in which it is judged
 _EXPLAINED = 12  # a spot may be this many times as large as its spike
 SMEAR = 2  # pixels beyond that, which a codec stains
 _LONE = (50, 2)  # levels by which a lone speck stands out, and the most by which its ground does
+_STREAK = (25, 10)  # levels by which a dropout does, along the frame's width over this
 _FLOW_LINES = 400  # taller frames are halved for the flow
 _TWIN_REACH = 12  # a twin is looked for within the frame's shorter side over this
 # The log odds that a spike is dirt, from the features of `_as_a_spot` and `_temporal_features`.
@@ -82,8 +85,16 @@ def need(search: Search, threads: int) -> int:
 def find(search: Search) -> Finding:
     frames = search.map(prepared, search.pictures())
     judge = partial(_blemishes, strictness=search.strictness)
-    masks = search.map(judge, with_neighbours(frames, 2))
-    return Finding(Marks(search.source.layout, masks))
+    ridges: list[list[lines.Line]] = []
+
+    def masks() -> Iterator[Mask]:
+        for marks, found in search.map(judge, with_neighbours(frames, 2)):
+            ridges.append(found)
+            yield marks
+
+    specks = Marks(search.source.layout, masks())
+    scratches = Marks(search.source.layout, lines.masks(ridges, search.size, search.strictness))
+    return Finding(union([specks, scratches]))
 
 
 def prepared(picture: Array) -> GreyFrame:
@@ -93,8 +104,10 @@ def prepared(picture: Array) -> GreyFrame:
     # On a plain ground a speck would drag the flow to any speck of the next frame.
     smooth, broad = cv2.medianBlur(small, 3), cv2.medianBlur(small, 11)
     odd = cv2.absdiff(smooth, broad)
-    lone = morphology.grown((odd > _LONE[0]) & (cv2.medianBlur(odd, 15) < _LONE[1]), 2)
-    return GreyFrame(brightness, np.where(lone, broad, smooth))
+    lone = (odd > _LONE[0]) & (cv2.medianBlur(odd, 15) < _LONE[1])
+    level = np.ones((1, odd.shape[1] // _STREAK[1] | 1))  # so would a dropout, on any ground
+    lone |= cv2.morphologyEx(odd, cv2.MORPH_OPEN, level) > _STREAK[0]
+    return GreyFrame(brightness, np.where(morphology.grown(lone, 2), broad, smooth))
 
 
 def _reference(frame: GreyFrame, other: GreyFrame, offset: int) -> _Reference | None:
@@ -119,11 +132,13 @@ def _broad(values: Array, block: int) -> Array:
     return cv2.resize(cv2.medianBlur(small.astype(np.float32), 5), size)
 
 
-def _blemishes(near: tuple[list[GreyFrame], int], strictness: float) -> Mask:
+def _blemishes(
+    near: tuple[list[GreyFrame], int], strictness: float
+) -> tuple[Mask, list[lines.Line]]:
     frames, own = near
     frame, references = frames[own], references_for(frames, own)
     if len(references) < 2:
-        return np.zeros(frame.grey.shape, bool)
+        return np.zeros(frame.grey.shape, bool), []
     candidates = []
     for spike in spikes(frame, references, strictness):
         odds = log_odds(_WEIGHTS, spike.features)
@@ -132,7 +147,8 @@ def _blemishes(near: tuple[list[GreyFrame], int], strictness: float) -> Mask:
         if odds > hopeless(strictness) and not travels(frame, references, spike):
             candidates.append(Candidate(spike.box, spike.part, odds))
     marks = morphology.grown(accepted(candidates, frame.grey.shape, EVEN, strictness), SMEAR)
-    return marks if marks.mean() < _MOST[_one_sided(references)] else np.zeros_like(marks)
+    marks &= marks.mean() < _MOST[_one_sided(references)]
+    return marks, lines.candidates(frame.grey, references)
 
 
 def references_for(frames: list[GreyFrame], own: int) -> list[_Reference]:
