@@ -97,20 +97,20 @@ def _ghosts(lifted: Array, mark: Mask) -> Mask:
 
     The results differ by the sum of their errors. The fill's own is measured beside the mark.
     """
-    labels = morphology.parts(morphology.grown(mark, _GAP))[0].ravel()
-
-    def mean(values: Array, part: Mask) -> Array:
-        sums = np.bincount(labels, (values * part).ravel())
-        return sums / np.bincount(labels, part.ravel()).clip(1)
 
     def miss(hole: Mask) -> Array:
-        return mean(np.square(_grounded(lifted, ~hole)).mean(2), hole & ~deep(hole))
+        rim = hole & ~morphology.shrunk(hole, _RING)
+        return _mark_means(np.square(_grounded(lifted, ~hole)).mean(2), rim, mark)
 
-    def deep(hole: Mask) -> Mask:
-        return morphology.shrunk(hole, _RING)
+    thin = _mark_means(morphology.shrunk(mark, _RING), mark, mark) < 0.5
+    return mark & thin & (miss(mark) > _GHOST * miss(morphology.grown(mark, _RING)) + _NOISE)
 
-    ghostly = miss(mark) > _GHOST * miss(morphology.grown(mark, _RING)) + _NOISE
-    return mark & (ghostly & (mean(deep(mark), mark) < 0.5))[labels].reshape(mark.shape)
+
+def _mark_means(values: Array, part: Mask, marks: Mask) -> Array:
+    """At each mark, the mean over a part of it. Letters that stand close are one mark."""
+    labels = morphology.parts(morphology.grown(marks, _RING + 1))[0]
+    sums, areas = (np.bincount(labels.ravel(), x.ravel()) for x in (values * part, part))
+    return (sums / areas.clip(1))[labels]
 
 
 def crops_within(room: int, edges: Mask) -> int:
@@ -259,7 +259,5 @@ def _grounded(field: Array, ground: Mask) -> Array:
 
 def _opaque(kept: Array, mark: Mask) -> Mask:
     hidden = cv2.medianBlur(kept, 3) < _OPAQUE
-    labels, stats = morphology.parts(mark)
-    shares = np.bincount(labels[hidden], minlength=len(stats)) / stats[:, 4].clip(1)
-    whole = (shares > _MOSTLY)[labels] & mark
+    whole = mark & (_mark_means(hidden, mark, mark) > _MOSTLY)
     return whole | morphology.grown(hidden, _BAND + 1)
