@@ -70,7 +70,9 @@ _SMALLEST, _LARGEST = 10, 76
 #: A pixel is lettering if this much of it is covered, and isn't judged if only faintly so.
 _COVERED, _FAINT = 0.12, 0.04
 #: Lettering that changes the picture by less than this, of 255, can't be seen and isn't judged.
-_VISIBLE = 14
+_VISIBLE = 22
+#: Ink is mostly chosen to differ by this much from what is behind it.
+_LEGIBLE = 70
 
 Layers = list[
     tuple[np.ndarray, np.ndarray]
@@ -106,7 +108,7 @@ class Painter:
             self.draw_sign(picture, rng.choice([-1, 1]) * (4 + rng.exponential(10)), rng)
         if rng.random() < 0.08:
             _draw_bar(picture, rng)
-        if rng.random() < 0.68:
+        if rng.random() < 0.75:
             draw = self._logo if rng.random() < 0.14 else self._caption
             layers, ink, opacity = draw(picture, rng)
             cover, change = overlay(picture, layers, opacity)
@@ -240,7 +242,9 @@ def styled(
 
     A box behind it is drawn straight on the picture."""
     height, width = ink.shape
-    colour = _ink_colour(rng)
+    behind, colour = cv2.mean(picture, (ink > 0.5).view(np.uint8))[:3], _ink_colour(rng)
+    while np.abs(colour - behind).mean() < _LEGIBLE and rng.random() < 0.6:
+        colour = _ink_colour(rng)
     edge = _tint(rng, 0.5, (0, 0.22)) if colour.max() > 130 else _tint(rng, 0.2, (0.85, 1))
     layers: Layers = []
     body = ink

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from crops import HELD_OUT, degraded
+from crops import HELD_OUT, degraded, is_drawing
 from draw_lettering import Painter, overlay, paste, styled
 from scipy.optimize import minimize
 from scipy.special import expit
 
 from tcinpaint.detect.text_lines import Evidence, lines_in
 
-SIDE = 512  # the shorter one, of each photo
+SIDE = 448  # the shorter one, of each photo
 AT_AN_EDGE = 0.85  # the share of overlays that are near the top or the bottom
 FALSE_ALARM = 3.0  # missed lines' worth. A miss is reported, and a false alarm harms the picture.
 RIDGE = 0.05
@@ -48,6 +48,8 @@ def with_sign(photo, painter, rng):
 def examples(path, painter, rng):
     """The evidence of each line that is proposed in a photo, and whether it is an overlay."""
     photo = cv2.imread(str(path))[..., ::-1]
+    if is_drawing(photo):
+        return
     zoom = SIDE / min(photo.shape[:2])
     photo = cv2.resize(photo, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
     photo = with_sign(photo, painter, rng) if rng.random() < 0.5 else photo

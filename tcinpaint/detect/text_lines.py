@@ -25,22 +25,26 @@ _LOWEST = 5  # pixels, of a line
 _MOST_WORDS = 1500  # the largest ones, if a page of print has more
 _SPACE = 2.5  # the widest gap in a line, in heights. Date stamps have wide ones.
 _TAILS = 0.4  # of its height, by which accents, tails and shadows may pass a line's box
-_SURE, _LIKELY = 0.0, -2.0  # the net's log odds from which a pixel starts a line, and joins one
+_ENDS = 3  # heights beyond each end, in which its faint letters are looked for
+_SURE, _POSSIBLE = 0.0, -2.5  # the net's log odds from which a pixel counts, or may by its colour
+_ALIKE = 0.3  # of the contrast, within which a pixel has the ink's colour
+_CERTAIN, _PLENTY = 6, 20  # log odds, and strokes, beyond which more is no evidence
+_NOISE = 10  # levels
 
 
 class Evidence(NamedTuple):
     """What tells an overlay from scenery."""
 
     net: float  # the mean of the net's log odds over the ink
-    strokes: float  # the log of how many the middle of the line cuts
     mottle: float  # how the ink's colour varies, against its contrast with what is around it
     brightness: float  # of the ink's brightest channel, from 0 to 1
+    strokes: float  # the log of how many the middle of the line cuts
     tilt: float  # the rise from one end to the other, in heights
     inset: float  # from the top or the bottom of the picture, as a share of its height
     askew: float  # from the middle or a side, whichever is nearest, as a share of the width
 
 
-_WEIGHTS = Evidence(1.5, 1.5, -3, 2, -3, -8, -5)
+_WEIGHTS = Evidence(1.5, -3, 2, 1.5, -3, -8, -5)
 _INTERCEPT = -6.0
 
 
@@ -63,7 +67,7 @@ def lines_in(picture: Array, workers: Workers | None = None) -> list[TextLine]:
     found = [
         line
         for copy in _pyramid(picture)
-        for line in lines_from(picture, log_odds("lettering", copy, workers))
+        for line in _lines(picture, log_odds("lettering", copy, workers))
     ]
     kept, taken = [], np.zeros(picture.shape[:2], bool)
     for line in sorted(found, key=lambda line: -line.confidence):
@@ -73,24 +77,38 @@ def lines_in(picture: Array, workers: Workers | None = None) -> list[TextLine]:
     return kept
 
 
-def lines_from(picture: Array, odds: Array) -> Iterator[TextLine]:
-    """`odds` are the lettering net's, for the picture or for a smaller copy of it."""
+def _lines(picture: Array, odds: Array) -> Iterator[TextLine]:
+    """`odds` are the net's, for the picture or for a smaller copy of it."""
     zoom = np.divide(picture.shape[:2], odds.shape[:2])
     for row in _rows(odds[..., 1] > _SURE):
         height = row[0].stop - row[0].start
-        near = _widened(row, round(_TAILS * height) + 2, 2 * height, odds.shape)
-        box = _zoomed(near, zoom)
+        near = _widened(row, round(_TAILS * height) + 2, _ENDS * height, odds.shape)
+        box, inner = _zoomed(near, zoom), _zoomed(_within(row, near), zoom)
         there = picture[box]
         local = cv2.resize(odds[near], there.shape[1::-1], interpolation=cv2.INTER_LINEAR)
-        ink = np.zeros(there.shape[:2], bool)
-        inner = _zoomed(_within(row, near), zoom)
-        ink[inner] = local[inner][..., 1] > _SURE
-        if not ink.any():
+        sure = np.zeros(there.shape[:2], bool)
+        sure[inner] = local[inner][..., 1] > _SURE
+        if not sure.any():
             continue
-        likely = (local[..., 0] > _LIKELY) | ink
-        words = cv2.dilate(morphology.as_bytes(likely), np.ones((3, round(height * zoom[1])))) > 0
-        marks = morphology.grown(likely & morphology.holding(words, ink), round(zoom[0]))
-        colour, evidence = _judged(there, local, ink, marks, _zoomed(row, zoom), picture.shape)
+        # The net's outlines are soft. The ink's own colour gives sharp ones, and faint ends.
+        core = sure & (local[..., 1] >= np.median(local[sure, 1]))
+        colour = np.median(there[core], 0)
+        unlike = np.abs(there - colour.astype(np.float32)).mean(2)
+        around = unlike[morphology.grown(sure, round(3 * zoom[0])) & ~sure]
+        contrast = float(np.quantile(around, 0.7)) if around.size else 0.0
+        ink = core | ((local[..., 1] > _POSSIBLE) & (unlike < _ALIKE * contrast))
+        marks = ink | (local[..., 0] > _SURE)
+        words = cv2.dilate(morphology.as_bytes(marks), np.ones((1, round(height * zoom[1])))) > 0
+        marks &= morphology.holding(words, sure)
+        ink &= marks
+        marks = morphology.grown(marks | morphology.grown(ink, 1), round(zoom[0]))
+        evidence = Evidence(
+            float(local[sure, 0].clip(max=_CERTAIN).mean()),
+            float(unlike[core].mean() / (contrast + _NOISE)),
+            float(colour.max() / 255),
+            *_shape(ink[inner]),
+            *_place(_zoomed(row, zoom), picture.shape),
+        )
         tight = morphology.box_around(marks)
         yield TextLine(_within(tight, box, -1), marks[tight], ink[tight], colour, evidence)
 
@@ -127,32 +145,20 @@ def _rows(ink: Mask) -> Iterator[Box]:
         ]
 
 
-def _judged(
-    there: Array, odds: Array, ink: Mask, marks: Mask, row: Box, shape: tuple[int, ...]
-) -> tuple[Array, Evidence]:
-    """The colour of a line and its evidence. `row` is its place in a picture of `shape`."""
-    sureness = odds[..., 1][ink]
-    core = there[ink][sureness >= np.median(sureness)].astype(np.float32)
-    colour = np.median(core, 0)
-    around = there[morphology.grown(marks, 1) & ~ink]
-    contrast = np.abs(around - colour).max(1).mean() if len(around) else 0
-    letters = ink[morphology.box_around(ink)]
+def _shape(letters: Mask) -> tuple[float, float]:
+    """`Evidence.strokes` and `tilt`."""
     middle = letters[len(letters) // 4 : len(letters) - len(letters) // 4]
     strokes = np.count_nonzero(middle[:, 1:] > middle[:, :-1], 1).mean()
     down, across = (at - at.mean() for at in np.nonzero(letters))
     rise = abs(down @ across) / (across @ across + 1) * letters.shape[1] / len(letters)
-    (top, bottom), (left, right) = (
-        (part.start / side, part.stop / side) for part, side in zip(row, shape, strict=False)
-    )
-    return colour, Evidence(
-        net=float(odds[..., 0][ink].clip(max=6).mean()),
-        strokes=float(np.log1p(min(strokes, 20))),
-        mottle=float(np.abs(core - colour).max(1).mean() / (contrast + 10)),
-        brightness=float(colour.max() / 255),
-        tilt=float(min(rise, 1)),
-        inset=min(top, 1 - bottom),
-        askew=min(left, 1 - right, abs(left + right - 1)),
-    )
+    return float(np.log1p(min(strokes, _PLENTY))), float(min(rise, 1))
+
+
+def _place(box: Box, shape: tuple[int, ...]) -> tuple[float, float]:
+    """`Evidence.inset` and `askew`."""
+    top, bottom = box[0].start / shape[0], box[0].stop / shape[0]
+    left, right = box[1].start / shape[1], box[1].stop / shape[1]
+    return min(top, 1 - bottom), min(left, 1 - right, abs(left + right - 1))
 
 
 def _widened(box: Box, down: int, across: int, shape: tuple[int, ...]) -> Box:
