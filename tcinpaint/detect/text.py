@@ -5,34 +5,30 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tcinpaint.detect import clip_text
+from tcinpaint.detect.backing import with_backing
 from tcinpaint.detect.finding import Finding
 from tcinpaint.detect.net import TILE_BYTES
-from tcinpaint.detect.search import Search
-from tcinpaint.detect.text_lines import MOST_PIXELS, TextLine, lines_in
+from tcinpaint.detect.search import Search, grey
+from tcinpaint.detect.text_lines import MOST_PIXELS, TextLine, lines_in, widened
+from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import picture_marker
 
-_LEEWAY = 3.0  # the log odds by which either end of --sensitivity, or --within, moves the bar
+_LEEWAY = 2.0  # the log odds by which either end of --sensitivity moves the bar
+_POINTED = 4.0  # and by which --within lowers it, as the line's place then says nothing
 _CENTRED = 0.08  # of the width: a subtitle is this near the middle
 _NAMED = 3  # doubtful lines, in a note
 
 
 def need(search: Search, threads: int) -> int:
     if search.is_clip:
-        from tcinpaint.detect import clip_text
-
         return clip_text.need(search, threads)
-    return need_for_picture(search, threads)
-
-
-def need_for_picture(search: Search, threads: int) -> int:
     shown = min(math.prod(search.size), MOST_PIXELS)
     return search.bytes_for(12) + 16 * shown + threads * TILE_BYTES
 
 
 def find(search: Search) -> Finding:
     if search.is_clip:
-        from tcinpaint.detect import clip_text
-
         return clip_text.text_in_clip(search)
     return _in_picture(search, lambda line: True)
 
@@ -50,17 +46,28 @@ def subtitles_in_picture(search: Search) -> Finding:
 
 
 def _in_picture(search: Search, wanted: Callable[[TextLine], bool]) -> Finding:
-    lowest = -_LEEWAY * (1 + bool(search.within))
+    lowest = -_LEEWAY - _POINTED * bool(search.within)
     bar = lowest + _LEEWAY * (1 + math.log2(search.strictness))
     allowed, marks, doubtful = search.allowed(), np.zeros(search.size, bool), []
-    for line in lines_in(next(search.pictures()), search.workers):
+    picture = next(search.pictures())
+    for line in lines_in(picture, search.workers):
         if line.confidence < lowest or not (wanted(line) and allowed[line.box][line.ink].any()):
             continue
         if line.confidence >= bar:
-            marks[line.box] |= line.marks
+            _mark(marks, line, picture)
         elif marks[line.box][line.ink].mean() < 0.5:
             doubtful.append(line)
     return Finding(picture_marker(search.source.layout, marks), note=_note(doubtful, search))
+
+
+def _mark(marks: Mask, line: TextLine, picture: Array) -> None:
+    """Adds the line, with the shaded box or the soft shadow behind it."""
+    height, own, ink = len(line.marks), np.zeros_like(marks), np.zeros_like(marks)
+    own[line.box], ink[line.box] = line.marks, line.ink
+    near = widened(line.box, height, 2 * height, marks.shape)
+    brightness = grey(np.ascontiguousarray(picture[near]))
+    light = bool(np.median(brightness[ink[near]]) > np.median(brightness))
+    marks[near] |= with_backing(own[near], ink[near], brightness, height, light)
 
 
 def _note(doubtful: list[TextLine], search: Search) -> str | None:

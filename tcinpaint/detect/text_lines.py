@@ -27,25 +27,22 @@ _SPACE = 2.5  # the widest gap in a line, in heights. Date stamps have wide ones
 _TAILS = 0.4  # of its height, by which accents, tails and shadows may pass a line's box
 _ENDS = 3  # heights beyond each end, in which its faint letters are looked for
 _SURE, _POSSIBLE = 0.0, -2.5  # the net's log odds from which a pixel counts, or may by its colour
+_PLAIN = 2.0  # and from which it counts whatever its colour
 _ALIKE = 0.3  # of the contrast, within which a pixel has the ink's colour
 _CERTAIN, _PLENTY = 6, 20  # log odds, and strokes, beyond which more is no evidence
-_NOISE = 10  # levels
 
 
 class Evidence(NamedTuple):
     """What tells an overlay from scenery."""
 
-    net: float  # the mean of the net's log odds over the ink
-    mottle: float  # how the ink's colour varies, against its contrast with what is around it
-    brightness: float  # of the ink's brightest channel, from 0 to 1
-    strokes: float  # the log of how many the middle of the line cuts
+    support: float  # the net's mean log odds, times the log of the strokes in the ink's colour
     tilt: float  # the rise from one end to the other, in heights
     inset: float  # from the top or the bottom of the picture, as a share of its height
-    askew: float  # from the middle or a side, whichever is nearest, as a share of the width
 
 
-_WEIGHTS = Evidence(1.5, -3, 2, 1.5, -3, -8, -5)
-_INTERCEPT = -6.0
+# From training/fit_lines.py.
+_WEIGHTS = Evidence(support=0.57, tilt=-2.57, inset=-10.28)
+_INTERCEPT = -1.19
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,7 @@ def _lines(picture: Array, odds: Array) -> Iterator[TextLine]:
     zoom = np.divide(picture.shape[:2], odds.shape[:2])
     for row in _rows(odds[..., 1] > _SURE):
         height = row[0].stop - row[0].start
-        near = _widened(row, round(_TAILS * height) + 2, _ENDS * height, odds.shape)
+        near = widened(row, round(_TAILS * height) + 2, _ENDS * height, odds.shape)
         box, inner = _zoomed(near, zoom), _zoomed(_within(row, near), zoom)
         there = picture[box]
         local = cv2.resize(odds[near], there.shape[1::-1], interpolation=cv2.INTER_LINEAR)
@@ -96,18 +93,21 @@ def _lines(picture: Array, odds: Array) -> Iterator[TextLine]:
         unlike = np.abs(there - colour.astype(np.float32)).mean(2)
         around = unlike[morphology.grown(sure, round(3 * zoom[0])) & ~sure]
         contrast = float(np.quantile(around, 0.7)) if around.size else 0.0
-        ink = core | ((local[..., 1] > _POSSIBLE) & (unlike < _ALIKE * contrast))
+        alike = unlike <= _ALIKE * contrast
+        ink = core | (alike & (local[..., 1] > _POSSIBLE))
         marks = ink | (local[..., 0] > _SURE)
+        # A lamp in the row has another colour. So may a word, but the net is surer of that.
+        marks = morphology.holding(marks, (ink & alike) | (local[..., 1] > _PLAIN))
         words = cv2.dilate(morphology.as_bytes(marks), np.ones((1, round(height * zoom[1])))) > 0
         marks &= morphology.holding(words, sure)
+        if not (ink & marks)[inner].any():
+            continue
         ink &= marks
         marks = morphology.grown(marks | morphology.grown(ink, 1), round(zoom[0]))
         evidence = Evidence(
-            float(local[sure, 0].clip(max=_CERTAIN).mean()),
-            float(unlike[core].mean() / (contrast + _NOISE)),
-            float(colour.max() / 255),
-            *_shape(ink[inner]),
-            *_place(_zoomed(row, zoom), picture.shape),
+            support=float(local[sure, 0].clip(max=_CERTAIN).mean()) * _log_strokes(ink[inner]),
+            tilt=_tilt(ink[inner]),
+            inset=min(row[0].start, len(odds) - row[0].stop) / len(odds),
         )
         tight = morphology.box_around(marks)
         yield TextLine(_within(tight, box, -1), marks[tight], ink[tight], colour, evidence)
@@ -145,23 +145,21 @@ def _rows(ink: Mask) -> Iterator[Box]:
         ]
 
 
-def _shape(letters: Mask) -> tuple[float, float]:
-    """`Evidence.strokes` and `tilt`."""
+def _log_strokes(letters: Mask) -> float:
+    """Of how many the middle of a line cuts."""
     middle = letters[len(letters) // 4 : len(letters) - len(letters) // 4]
     strokes = np.count_nonzero(middle[:, 1:] > middle[:, :-1], 1).mean()
+    return float(np.log1p(min(strokes, _PLENTY)))
+
+
+def _tilt(letters: Mask) -> float:
     down, across = (at - at.mean() for at in np.nonzero(letters))
-    rise = abs(down @ across) / (across @ across + 1) * letters.shape[1] / len(letters)
-    return float(np.log1p(min(strokes, _PLENTY))), float(min(rise, 1))
+    return float(
+        min(abs(down @ across) / (across @ across + 1) * letters.shape[1] / len(letters), 1)
+    )
 
 
-def _place(box: Box, shape: tuple[int, ...]) -> tuple[float, float]:
-    """`Evidence.inset` and `askew`."""
-    top, bottom = box[0].start / shape[0], box[0].stop / shape[0]
-    left, right = box[1].start / shape[1], box[1].stop / shape[1]
-    return min(top, 1 - bottom), min(left, 1 - right, abs(left + right - 1))
-
-
-def _widened(box: Box, down: int, across: int, shape: tuple[int, ...]) -> Box:
+def widened(box: Box, down: int, across: int, shape: tuple[int, ...]) -> Box:
     return np.s_[
         max(box[0].start - down, 0) : min(box[0].stop + down, shape[0]),
         max(box[1].start - across, 0) : min(box[1].stop + across, shape[1]),
