@@ -27,7 +27,9 @@ _SPACE = 2.5  # the widest gap in a line, in heights. Date stamps have wide ones
 _TAILS = 0.4  # of its height, by which accents, tails and shadows may pass a line's box
 _ENDS = 3  # heights beyond each end, in which its faint letters are looked for
 _SURE, _POSSIBLE = 0.0, -2.5  # the net's log odds from which a pixel counts, or may by its colour
+_OUTLINE, _LIKELY = 3, -1.0  # and from which it counts within these pixels of the ink
 _PLAIN = 2.0  # and from which it counts whatever its colour
+_SAME = 0.7  # of its ink: a line that surer ones cover so far is theirs, seen at another scale
 _ALIKE = 0.3  # of the contrast, within which a pixel has the ink's colour
 _CERTAIN, _PLENTY = 6, 20  # log odds, and strokes, beyond which more is no evidence
 
@@ -68,7 +70,7 @@ def lines_in(picture: Array, workers: Workers | None = None) -> list[TextLine]:
     ]
     kept, taken = [], np.zeros(picture.shape[:2], bool)
     for line in sorted(found, key=lambda line: -line.confidence):
-        if taken[line.box][line.ink].mean() < 0.9:
+        if taken[line.box][line.ink].mean() < _SAME:
             kept.append(line)
             taken[line.box] |= line.marks
     return kept
@@ -95,7 +97,8 @@ def _lines(picture: Array, odds: Array) -> Iterator[TextLine]:
         contrast = float(np.quantile(around, 0.7)) if around.size else 0.0
         alike = unlike <= _ALIKE * contrast
         ink = core | (alike & (local[..., 1] > _POSSIBLE))
-        marks = ink | (local[..., 0] > _SURE)
+        outline = morphology.grown(ink, round(_OUTLINE * zoom[0])) & (local[..., 0] > _LIKELY)
+        marks = ink | outline | (local[..., 0] > _SURE)
         # A lamp in the row has another colour. So may a word, but the net is surer of that.
         marks = morphology.holding(marks, (ink & alike) | (local[..., 1] > _PLAIN))
         words = cv2.dilate(morphology.as_bytes(marks), np.ones((1, round(height * zoom[1])))) > 0
