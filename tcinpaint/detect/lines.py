@@ -24,6 +24,7 @@ class _Kind(NamedTuple):
     level: bool
     slant: float  # the most, in pixels across for each pixel along
     shortest: float  # as a share of the frame
+    usual: float  # likewise. A shorter line counts for less.
     widest: int  # pixels, with its fringe
     faintest: int  # levels
     slip: int  # pixels a frame, by which the flow may misjudge a thin thing in the scene
@@ -33,9 +34,15 @@ class _Kind(NamedTuple):
     sure: float  # the share that needs no other frame's support
 
 
-# The shares are set just above what the lines of 23 undamaged clips reach.
-_SCRATCH = _Kind(False, 0.025, 0.35, 9, 4, 2, 3, 5, 0.065, 0.7)
-_DROPOUT = _Kind(True, 0, 0.12, 6, 16, 10, 6, 3, 0.3, 0.45)
+# The shares are set above what poles and wires reached in the first frames of 23 clips.
+_SCRATCH = _Kind(
+    level=False, slant=0.025, shortest=0.35, usual=1, widest=9, faintest=4,
+    slip=2, drift=3, repeats=5, unexplained=0.065, sure=0.7,
+)  # fmt: skip
+_DROPOUT = _Kind(
+    level=True, slant=0, shortest=0.12, usual=0.28, widest=6, faintest=16,
+    slip=10, drift=6, repeats=3, unexplained=0.3, sure=0.45,
+)  # fmt: skip
 _NEARBY = 6  # frames on either side
 _ALIKE = 2.5  # the factor within which a line keeps its height in them
 _SIDE = 540  # pixels. Frames are shrunk by a whole factor to about this shorter side.
@@ -48,7 +55,7 @@ _SEEN = 127  # the strength of one that just does
 _UNBROKEN = 0.75  # the share of its shortest length over which a line must be seen
 _MOST = 16  # lines of one kind and shade in a frame
 _FRINGE = 0.12  # of its height, down to which a line reaches
-_BLUR = 0.8  # pixels
+_BLUR = 0.8  # pixels across a line, before it is compared
 _HALO = 0.4  # a ridge with less of the contrast around it is the halo of an edge or another line
 _NOISE = 0.3  # levels, by which a codec changes any line
 _AS_WELL = 1.5  # a guess at the motion fits if it misses by at most this multiple of the best
@@ -61,7 +68,7 @@ class Line(NamedTuple):
     shown: Mask  # in which of those rows
     sides: tuple[int, int]  # its first and last column, from the middle
     height: float  # levels
-    unexplained: float  # of a dropout; or of a scratch, were it to run the whole height
+    unexplained: float  # the share of it, less if it is short
 
 
 def candidates(frame: Array, references: Sequence[tuple[int, Array, Array]]) -> list[Line]:
@@ -86,7 +93,7 @@ def candidates(frame: Array, references: Sequence[tuple[int, Array, Array]]) -> 
                 contrast = np.ptp(np.median(strips[1, 0][:, abs(_ACROSS) <= 6], 0))
                 if last - first < kind.widest and height > _HALO * contrast:
                     share = _unexplained(strips, offsets, kind.slip)
-                    share *= 1 if kind.level else seen.mean() * trust
+                    share *= min(seen.mean() / kind.usual, 1) * (1 if kind.level else trust)
                     found.append(Line(kind, bright, path, shown, (first, last), height, share))
     return found
 
