@@ -37,7 +37,7 @@ scaling: $(DEV)  ## time and memory at real sizes
 footage: $(DEV)  ## clips of full size, beside Telea and ffmpeg
 	$(BIN)/python benchmarks/footage.py $(ARGS)
 
-detection: $(DEV)  ## --detect, beside the true mask
+detection: $(DEV)  ## The share of jobs that --detect mends
 	PYTHONPATH=tests $(BIN)/python benchmarks/detection.py $(ARGS)
 
 measured: $(DEV)  ## sensor data, beside lrtc-tnn
