@@ -53,6 +53,7 @@ _ACROSS = np.arange(-28, 29)  # the columns around a line in which it is judged
 _CLUTTER = (41, 1.5)  # a ridge must top the mean of those in so many pixels by this factor
 _SEEN = 127  # the strength of one that just does
 _UNBROKEN = 0.75  # the share of its shortest length over which a line must be seen
+_GATE = 0.03  # of the width. So near a side, an upright line is the edge of the film's frame.
 _MOST = 16  # lines of one kind and shade in a frame
 _FRINGE = 0.12  # of its height, down to which a line reaches
 _BLUR = 0.8  # pixels across a line, before it is compared
@@ -82,7 +83,7 @@ def candidates(frame: Array, references: Sequence[tuple[int, Array, Array]]) -> 
         rows, columns = _grid(frame.shape, kind)
         size = (rows, columns) if kind.level else (columns, rows)
         cells = (cv2.resize(x, size, None, 0, 0, cv2.INTER_AREA) for x in (frame, *moved, *unmoved))
-        views = np.concatenate([x.T if kind.level else x for x in cells])
+        views: Array = np.concatenate([x.T if kind.level else x for x in cells])
         for bright, shades in ((True, views), (False, ~views)):
             ridges = cv2.morphologyEx(shades, cv2.MORPH_TOPHAT, np.ones((1, 2 * _HALF + 1)))
             both = np.array([ridges, shades]).reshape(2, -1, rows, columns)
@@ -119,6 +120,7 @@ def _paths(kind: _Kind, ridges: Array) -> Iterator[tuple[Array, Mask, Mask]]:
         score += (runs.max(0) > _SEEN) * (runs.max(0) + runs.mean(0, np.float32))
     best, near = scores.max(0), cv2.dilate(strength, np.ones((1, 3))) > _SEEN
     peaks = np.flatnonzero(best > np.maximum(np.r_[0, best[:-1]], np.r_[best[1:], 0] - 1e-3))
+    peaks = peaks[kind.level | (np.minimum(peaks, width - peaks) > _GATE * width)]
     for peak in peaks[np.argsort(-best[peaks])][:_MOST]:
         path = (peak + shears[scores[:, peak].argmax()]).clip(0, width - 1).astype(np.int16)
         seen = near[down, path]
