@@ -61,13 +61,15 @@ def _in_picture(search: Search, wanted: Callable[[TextLine], bool]) -> Finding:
 
 
 def _mark(marks: Mask, line: TextLine, picture: Array) -> None:
-    """Adds the line, with the shaded box or the soft shadow behind it."""
-    height, own, ink = len(line.marks), np.zeros_like(marks), np.zeros_like(marks)
-    own[line.box], ink[line.box] = line.marks, line.ink
+    """Adds the line, with the shaded box behind it. Its shadow is left to the net, since in one
+    picture the scene's own shading would pass for more of it."""
+    height, ink = len(line.marks), np.zeros_like(marks)
+    ink[line.box] = line.ink
     near = widened(line.box, height, 2 * height, marks.shape)
-    brightness = grey(np.ascontiguousarray(picture[near]))
-    light = bool(np.median(brightness[ink[near]]) > np.median(brightness))
-    marks[near] |= with_backing(own[near], ink[near], brightness, height, light)
+    ink, brightness = ink[near], grey(np.ascontiguousarray(picture[near]))
+    light = bool(np.median(brightness[ink]) > np.median(brightness))
+    marks[near] |= with_backing(np.zeros_like(ink), ink, brightness, height, light)
+    marks[line.box] |= line.marks
 
 
 def _note(doubtful: list[TextLine], search: Search) -> str | None:

@@ -43,8 +43,8 @@ class Evidence(NamedTuple):
 
 
 # From training/fit_lines.py.
-_WEIGHTS = Evidence(support=0.57, tilt=-2.57, inset=-10.28)
-_INTERCEPT = -1.19
+_WEIGHTS = Evidence(support=0.6, tilt=-2.51, inset=-10.04)
+_INTERCEPT = -1.64
 
 
 @dataclass(frozen=True)
