@@ -29,6 +29,7 @@ _LONGEST = 400  # and that a subtitle does
 _TELLING = 20  # frames, below which the clip's evidence counts for less
 _EDGE = 0.25  # a stamp or a subtitle reaches within this share of the height from the top or bottom
 _CENTRED = 0.08  # and most subtitles lie within this share of the width from the middle
+_TALLEST = 0.125  # of the height, for a stamp or a clock
 _LIGHT = 180  # levels, in their brightest channel
 _DOUBTS, _NAMED = 50, 3  # doubtful lines that are remembered, and that a note names
 
@@ -37,7 +38,7 @@ _HOPELESS = -6.0  # below which a line is not followed
 _SIGN = 3.0  # is added for each of up to two signs of an overlay
 _LOST = -1.5  # for each end at which a line went with the scene
 _UNSEEN = -4.0  # times the share of its pictures in which the net saw nothing
-_INSET = -3.0  # away from the edges, when nothing in the clip speaks for it
+_INSET = -3.0  # if it is large or away from the edges, and nothing in the clip speaks for it
 _LEEWAY = 3.0  # by which either end of --sensitivity, or --within, moves the bar
 
 
@@ -144,6 +145,10 @@ def _is_subtitle(line: HeldLine, search: Search) -> bool:
 
 def _log_odds(line: HeldLine, search: Search) -> float:
     signs, lost = line.switches + bool(line.ticks) + line.floats(), _ends(line) - line.switches
+    rows = line.where[0]
+    large = rows.stop - rows.start > _TALLEST * search.size[0] and not search.within
+    if large and not line.switches:
+        signs = 0  # leaves stir before a row of windows, too
     if lost and _is_centred(line, search) and line.colour.max() > _LIGHT:
         signs, lost = signs + 1, 0  # subtitles often change at a cut
     unseen = max(1 - line.proposals / max(len(line.frames) // _STRIDE, 1), 0)
@@ -152,7 +157,7 @@ def _log_odds(line: HeldLine, search: Search) -> float:
         + _SIGN * min(signs, 2) * float(np.interp(len(line.frames), (_SHORTEST, _TELLING), (0, 1)))
         + _LOST * lost
         + _UNSEEN * unseen
-        + _INSET * (not signs and not _is_at_edge(line, search))
+        + _INSET * (not signs and (large or not _is_at_edge(line, search)))
     )
 
 
