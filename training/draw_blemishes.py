@@ -57,12 +57,12 @@ def _dust(rng):
             _stroke(rng, sheet, path, size * rng.uniform(1.2, 4.5), level, 0.15)
         elif kind < 0.93:  # a hair
             path = _path(
-                rng, at, size * rng.uniform(20, 110), rng.uniform(0.01, 0.14), rng.uniform(0, 0.1)
+                rng, at, size * rng.uniform(20, 90), rng.uniform(0.03, 0.16), rng.uniform(0, 0.1)
             )
             _stroke(rng, sheet, path, size * rng.uniform(1, 3.5), level, 0.05)
         else:  # a scratch
             path = _path(
-                rng, at, size * rng.uniform(15, 130), rng.uniform(0, 0.008), rng.uniform(0, 0.12)
+                rng, at, size * rng.uniform(15, 60), rng.uniform(0, 0.008), rng.uniform(0, 0.2)
             )
             _stroke(rng, sheet, path, size * rng.uniform(1, 3), level, 0.08)
     return cv2.resize(sheet, (_SHEET, _SHEET), interpolation=cv2.INTER_AREA)
@@ -70,7 +70,7 @@ def _dust(rng):
 
 def _cracks(rng):
     sheet = np.zeros((_SHEET * _FINE,) * 2, np.uint8)
-    width, jitter = rng.lognormal(0.55, 0.55), rng.uniform(0.05, 0.6)
+    width, jitter = rng.lognormal(0.55, 0.55), rng.uniform(0.15, 0.65)
     for _ in range(int(rng.choice([2, 2, 3, 4]))):
         path = _path(
             rng,
@@ -80,7 +80,7 @@ def _cracks(rng):
             jitter,
         )
         level = int(rng.integers(170, 256))
-        _stroke(rng, sheet, path, width * rng.uniform(0.6, 1.3), level, rng.uniform(0.02, 0.14))
+        _stroke(rng, sheet, path, width * rng.uniform(0.6, 1.3), level, rng.uniform(0.04, 0.16))
         for _ in range(rng.poisson(1.2)):
             branch = _path(rng, np.zeros(2), rng.uniform(10, 90), 0.01, jitter)
             _stroke(
@@ -101,7 +101,63 @@ def _cracks(rng):
     return sheet
 
 
-def _scanned(picture, rng):
+def with_lookalikes(crop, rng):
+    """Wires, mortar, painted lines and stars. The photos have too few, and none is damage."""
+    size, draw = np.array(crop.shape[:2]), rng.random()
+    if draw > 0.2:
+        return crop
+    if draw < 0.03:
+        sky = crop * np.float32(rng.uniform(0.03, 0.25))
+        for blur in (0.6, 1, 1.7, 3):
+            count, lights = int(size.prod() / rng.uniform(300, 4000) / blur**2), np.zeros_like(sky)
+            strength = 300 * blur**2 * (rng.pareto(1.5, (count, 1)) + 0.3)
+            lights[*rng.integers(0, size, (count, 2)).T] = strength * rng.uniform(
+                0.7, 1, (count, 3)
+            )
+            sky += cv2.GaussianBlur(lights, (0, 0), blur)
+        return sky.clip(0, 255).astype(np.uint8)
+    sheet, side = np.zeros(2 * size, np.uint8), 2 * size.max()
+    along, width = np.linspace(-side, side, 24), rng.lognormal(1.2, 0.5)
+    turn, bow = (
+        rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)]),
+        rng.normal(0, 5e-4) * rng.integers(2),
+    )
+    for _ in range(rng.integers(1, 4)):
+        thickness, gap = (
+            max(round(width * rng.uniform(0.6, 1.3)), 1),
+            rng.lognormal(4.3, 0.7) + 4 * width,
+        )
+        if rng.random() < 0.2:
+            radii, centre = rng.uniform(20, 250) * rng.uniform(0.5, 1, 2), rng.integers(0, 2 * size)
+            cv2.ellipse(
+                sheet,
+                centre.tolist(),
+                radii.astype(int).tolist(),
+                0,
+                0,
+                360,
+                255,
+                thickness,
+                cv2.LINE_AA,
+            )
+            continue
+        fan = rng.normal(0, 6e-4)
+        for offset in np.arange(-side, side, gap) + rng.uniform(0, gap):
+            line = (along + 1j * (offset * (1 + fan * along) + bow * along**2)) * np.exp(1j * turn)
+            points = (np.c_[line.real, line.imag] + size[::-1]) * 16
+            cv2.polylines(sheet, [points.astype(np.int32)], False, 255, thickness, cv2.LINE_AA, 4)
+        turn += np.pi / 2 + rng.normal(0, 0.3)
+    opacity = cv2.resize(sheet, crop.shape[1::-1], interpolation=cv2.INTER_AREA) / np.float32(255)
+    opacity = cv2.GaussianBlur(opacity, (0, 0), rng.uniform(0.2, 1))[..., None] * rng.uniform(
+        0.6, 1
+    )
+    colour = rng.choice([rng.uniform(0, 60), *rng.uniform(170, 255, 2)]) + rng.normal(0, 8, 3)
+    if rng.random() < 0.5:  # a plainer ground
+        crop = crop * 0.3 + crop.mean((0, 1)) * 0.7
+    return (crop + (colour - crop) * opacity).clip(0, 255).astype(np.uint8)
+
+
+def scanned(picture, rng):
     """An old print fades and is toned together with its damage, and a scanner sharpens both."""
     if rng.random() < 0.2:
         tone = 1 - rng.random() * np.array([0, rng.uniform(0.05, 0.3), rng.uniform(0.2, 0.7)])
@@ -118,19 +174,38 @@ class Painter:
     def __init__(self, fonts=None):
         self._stock = {_dust: [], _cracks: []}
 
-    def _opacity(self, draw, rng):
+    def _sheet(self, draw, rng):
         stock = self._stock[draw]
         if len(stock) < 20 or rng.random() < 0.2:
             stock[:] = [*stock[-_STOCK:], draw(rng)]
-        top, left = rng.integers(0, _SHEET - np.array(SIZE))
-        sheet = np.rot90(stock[rng.integers(len(stock))], rng.integers(4))[:: rng.choice([1, -1])]
-        opacity = sheet[top : top + SIZE[0], left : left + SIZE[1]] / np.float32(255)
+        return np.rot90(stock[rng.integers(len(stock))], rng.integers(4))[:: rng.choice([1, -1])]
+
+    def _opacity(self, draw, rng, size):
+        if size == SIZE:
+            top, left = rng.integers(0, _SHEET - np.array(SIZE))
+            sheet = self._sheet(draw, rng)[top : top + size[0], left : left + size[1]]
+        else:  # a whole picture, with anything from a little damage to much
+            sheet = np.zeros(np.add(size, _SHEET), np.uint8)
+            for _ in range(round(np.exp(rng.uniform(0, 2.2)) * np.prod(size) / 2e5)):
+                top, left = rng.integers(0, size)
+                there = sheet[top : top + _SHEET, left : left + _SHEET]
+                np.maximum(there, self._sheet(draw, rng), out=there)
+            if draw is _dust:  # it is scattered evenly
+                labels = cv2.connectedComponents(sheet)[1]
+                places, scattered = np.nonzero(labels), np.zeros_like(sheet)
+                moves = rng.integers(0, sheet.shape, (labels.max() + 1, 2))[labels[places]]
+                scattered[*((np.transpose(places) + moves) % sheet.shape).T] = sheet[places]
+                sheet = scattered
+            sheet = sheet[_SHEET // 2 :, _SHEET // 2 :][: size[0], : size[1]]
+        opacity = sheet / np.float32(255)
         return cv2.GaussianBlur(
             opacity, (0, 0), rng.uniform(0.2, 0.9 if rng.random() < 0.85 else 1.5)
         )
 
-    def __call__(self, crop, rng):
-        """The damaged crop; and for each head, its labels and how much each pixel counts."""
+    def __call__(self, crop, rng, scanner=None):
+        """The damaged crop; and for each head, its labels and how much each pixel counts.
+
+        `scanner` is a generator of its own for `scanned`, so that a clean twin can be made."""
         layers, draw = [], rng.random()
         if draw < 0.62:
             bright, dark = rng.uniform(205, 258), rng.uniform(0, 45)
@@ -139,10 +214,11 @@ class Painter:
         if 0.55 < draw < 0.82:
             yellowed = rng.uniform(0, 45) * (rng.random() < 0.6) * np.array([0, 0.3, 1])
             layers.append((1, _cracks, rng.uniform(215, 258) - yellowed))
-        picture = crop.astype(np.float32)
-        changes, covers = np.zeros((2, len(HEADS), *SIZE), np.float32)
+        # Whoever makes a twin has added the lookalikes to both.
+        picture = (crop if scanner else with_lookalikes(crop, rng)).astype(np.float32)
+        changes, covers = np.zeros((2, len(HEADS), *crop.shape[:2]), np.float32)
         for head, shapes, colour in layers:
-            opacity = self._opacity(shapes, rng) * (
+            opacity = self._opacity(shapes, rng, crop.shape[:2]) * (
                 rng.uniform(0.35, 1) if rng.random() < 0.2 else 1
             )
             change = (colour.clip(0, 255).astype(np.float32) - picture) * opacity[..., None]
@@ -157,7 +233,7 @@ class Painter:
         weights = np.where(labels, 0.1 + changes / 70, covers.max(0) < 0.03)
         weights = np.where(labels[::-1] & ~labels, 0.1, weights)
         return (
-            _scanned(picture, rng),
+            scanned(picture, scanner or rng),
             labels.astype(np.float32),
             weights.astype(np.float32),
         )

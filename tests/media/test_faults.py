@@ -165,7 +165,7 @@ def test_the_limit_is_memory_and_names_its_option():
     for name in ("scan.png", "scan.bmp"):
         assert open_media(Path(name)).layout.shape == (12600, 16000)
         message = said(run(f"mask {name} --key 0 -o m.npy --memory-limit 150M", status=1))
-        assert "150 MB" in message and "--memory-limit" in message
+        assert "150M" in message and "--memory-limit" in message
     save("small.png", cat())
     assert "250 MB" in fill("small.png --mask scan.png --memory-limit 250M", status=1)
 
