@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcinpaint.detect.finding import Finding, Marks
+from tcinpaint.detect.finding import Finding, Marks, left_in_doubt, spelt
 from tcinpaint.detect.held_line import HeldLine
 from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search
@@ -31,7 +31,7 @@ _EDGE = 0.25  # a stamp or a subtitle reaches within this share of the height fr
 _CENTRED = 0.08  # and most subtitles lie within this share of the width from the middle
 _TALLEST = 0.125  # of the height, for a stamp or a clock
 _LIGHT = 180  # levels, in their brightest channel
-_DOUBTS, _NAMED = 50, 3  # doubtful lines that are remembered, and that a note names
+_DOUBTS = 50  # doubtful lines that are remembered
 
 # The log odds that a line is overlaid start from those that single pictures give it.
 _HOPELESS = -6.0  # below which a line is not followed
@@ -65,8 +65,12 @@ def text_in_clip(search: Search, only_subtitles: bool = False) -> Finding:
         elif odds >= lowest and len(line.frames) >= min(_TELLING / 2, search.count):
             doubtful.append(_Found(line.frames, line.where))
     marks = Marks(search.source.layout, _masks(found, search)) if found else None
-    left = [_named(line) for line in doubtful if not any(_holds(x, line) for x in found)]
-    return Finding(marks, note=_note(left, search))
+    left = [
+        f"{spelt(line.box)} in frames {line.frames[0]} to {line.frames[-1]}"
+        for line in doubtful
+        if not any(_holds(x, line) for x in found)
+    ]
+    return Finding(marks, note=left_in_doubt(search.name, "lettering in the scene", left))
 
 
 def _held_lines(search: Search) -> Iterator[HeldLine]:
@@ -171,22 +175,6 @@ def _packed(line: HeldLine) -> _Found:
 def _holds(outer: _Found, inner: _Found) -> bool:
     pairs = [(slice(x.frames.start, x.frames.stop), *x.box) for x in (outer, inner)]
     return all(a.start <= (b.start + b.stop) // 2 < a.stop for a, b in zip(*pairs, strict=True))
-
-
-def _named(line: _Found) -> str:
-    rows, columns = line.box
-    box = f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
-    return f"{box} in frames {line.frames[0]} to {line.frames[-1]}"
-
-
-def _note(doubtful: list[str], search: Search) -> str | None:
-    if not doubtful:
-        return None
-    places = " and ".join(doubtful[:_NAMED]) + ", and elsewhere" * (len(doubtful) > _NAMED)
-    return (
-        f"{search.name} left what may be lettering in the scene, at {places}. "
-        "To fill it too, raise --sensitivity or give its box to --within."
-    )
 
 
 def _masks(found: list[_Found], search: Search) -> Iterator[Mask]:

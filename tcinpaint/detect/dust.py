@@ -8,13 +8,14 @@ import cv2
 import numpy as np
 
 from tcinpaint.detect import net
-from tcinpaint.detect.finding import Finding
+from tcinpaint.detect.finding import Finding, left_in_doubt, spelt
 from tcinpaint.detect.infrared import shadows
 from tcinpaint.detect.search import Search
 from tcinpaint.detect.spots import spots_in
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import picture_marker
+from tcinpaint.warning import warn
 
 _BAR = 0.0  # the log odds that a spot needs at the default sensitivity
 _LEEWAY = 2.5  # by which either end of --sensitivity moves that
@@ -36,15 +37,11 @@ def find(search: Search) -> Finding:
     ):
         return Finding(picture_marker(layout, marks))
     marks, doubts = blemishes(picture, search)
-    notes = [_SILVER] * (infrared is not None)
-    if doubts.any():
-        count = len(morphology.parts(doubts)[1]) - 1
-        box = ",".join(map(str, cv2.boundingRect(morphology.as_bytes(doubts))))
-        notes.append(
-            f"{count} doubtful spot{'s' * (count > 1)} within {box} may be dust or part of the "
-            "picture, and stayed. A higher --sensitivity takes more in."
-        )
-    return Finding(picture_marker(layout, marks), note=" ".join(notes) or None)
+    warn(None if infrared is None else _SILVER)
+    stats = morphology.parts(doubts)[1][1:]
+    places = [spelt(morphology.box_of(each)) for each in stats[np.argsort(-stats[:, 4])]]
+    note = left_in_doubt(search.name, "part of the picture", places)
+    return Finding(picture_marker(layout, marks), note=note)
 
 
 def blemishes(picture: Array, search: Search) -> tuple[Mask, Mask]:

@@ -5,7 +5,7 @@ import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ import numpy as np
 from tcinpaint.layout import Array, Layout, Mask
 from tcinpaint.masks.overlay import Overlay
 from tcinpaint.masks.sources import Marker
+
+_NAMED = 3  # doubtful finds, in a note
 
 
 class Marks:
@@ -48,6 +50,23 @@ class Finding:
     marks: Marker | None = None  # what is to be filled
     overlay: Overlay | None = None  # what is to be lifted
     note: str | None = None  # for the user, such as why nothing could be found
+
+
+def left_in_doubt(option: str, what: str, places: Sequence[str]) -> str | None:
+    """The note on finds that may belong to the picture, each with its place."""
+    if not places:
+        return None
+    more = f" and {len(places) - _NAMED} more" * (len(places) > _NAMED)
+    return (
+        f"{option} left what may be {what}, at {' and '.join(places[:_NAMED])}{more}. "
+        "To fill it too, raise --sensitivity or give its box to --within."
+    )
+
+
+def spelt(box: tuple[slice, slice]) -> str:
+    """As --box and --within take it."""
+    rows, columns = box
+    return f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
 
 
 def described(kind: str, layout: Layout, masks: Iterable[Mask]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcinpaint.detect import clip_text
 from tcinpaint.detect.backing import with_backing
-from tcinpaint.detect.finding import Finding
+from tcinpaint.detect.finding import Finding, left_in_doubt, spelt
 from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search, grey
 from tcinpaint.detect.text_lines import MOST_PIXELS, TextLine, lines_in, widened
@@ -17,7 +17,6 @@ from tcinpaint.masks.sources import picture_marker
 _LEEWAY = 2.0  # the log odds by which either end of --sensitivity moves the bar
 _POINTED = 4.0  # and by which --within lowers it, as the line's place then says nothing
 _CENTRED = 0.08  # of the width: a subtitle is this near the middle
-_NAMED = 3  # doubtful lines, in a note
 
 
 def need(search: Search, threads: int) -> int:
@@ -56,8 +55,9 @@ def _in_picture(search: Search, wanted: Callable[[TextLine], bool]) -> Finding:
         if line.confidence >= bar:
             _mark(marks, line, picture)
         elif marks[line.box][line.ink].mean() < 0.5:
-            doubtful.append(line)
-    return Finding(picture_marker(search.source.layout, marks), note=_note(doubtful, search))
+            doubtful.append(spelt(line.box))
+    note = left_in_doubt(search.name, "lettering in the scene", doubtful)
+    return Finding(picture_marker(search.source.layout, marks), note=note)
 
 
 def _mark(marks: Mask, line: TextLine, picture: Array) -> None:
@@ -70,17 +70,3 @@ def _mark(marks: Mask, line: TextLine, picture: Array) -> None:
     light = bool(np.median(brightness[ink]) > np.median(brightness))
     marks[near] |= with_backing(np.zeros_like(ink), ink, brightness, height, light)
     marks[line.box] |= line.marks
-
-
-def _note(doubtful: list[TextLine], search: Search) -> str | None:
-    if not doubtful:
-        return None
-    boxes = [
-        f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
-        for rows, columns in (line.box for line in doubtful[:_NAMED])
-    ]
-    more = f" and {len(doubtful) - _NAMED} more" * (len(doubtful) > _NAMED)
-    return (
-        f"{search.name} left what may be lettering in the scene, at {' and '.join(boxes)}{more}. "
-        "To fill it too, raise --sensitivity or give its box to --within."
-    )
