@@ -18,7 +18,7 @@ _HARMONIC = 4.0  # times the background. A known period's harmonic needs less pr
 _BESIDE = 0.033  # of a fundamental frequency. The tides of sun and moon are just further apart.
 _TAPER = 0.15  # of the length, at each end
 _HIGHEST_ORDER = 4.5  # of a harmonic that may be stronger than its fundamental
-_MOST_DAYS = 7  # cycles in a longer one
+_WEEKS = (7, 5)  # days, in a calendar or in a table of working days
 _NOTABLE = 0.02  # of the strongest period's variance
 _DOUBT = 0.8  # bins, for a line as high as the noise
 _DEGREE = 5  # of the polynomial that keeps a slow drift out of the harmonics
@@ -101,7 +101,7 @@ class _Spectrum:
             return None
         line = peaks[self._at(self._strength, peaks).argmax()]
         if periods:  # a week shows as lines between the harmonics of its day
-            longer = periods[0] * np.arange(2, _MOST_DAYS + 1)
+            longer = periods[0] * np.array(_WEEKS)
             off = np.abs(line * longer - np.rint(line * longer)) * self._length / longer
             if len(fits := longer[(off < 0.3) & (longer * _FEWEST_CYCLES <= self._length)]):
                 return None if fits[0] in periods else float(1 / fits[0])
