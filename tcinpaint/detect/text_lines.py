@@ -43,8 +43,8 @@ class Evidence(NamedTuple):
 
 
 # From training/fit_lines.py.
-_WEIGHTS = Evidence(support=0.6, tilt=-2.51, inset=-10.04)
-_INTERCEPT = -1.64
+_WEIGHTS = Evidence(support=0.65, tilt=-1.18, inset=-10.73)
+_INTERCEPT = -2.04
 
 
 @dataclass(frozen=True)
