@@ -40,11 +40,12 @@ class Evidence(NamedTuple):
     support: float  # the net's mean log odds, times the log of the strokes in the ink's colour
     tilt: float  # the rise from one end to the other, in heights
     inset: float  # from the top or the bottom of the picture, as a share of its height
+    cut: float  # 1 if the picture's edge cuts it, as it may a fence and never a caption
 
 
 # From training/fit_lines.py.
-_WEIGHTS = Evidence(support=0.65, tilt=-1.18, inset=-10.73)
-_INTERCEPT = -2.04
+_WEIGHTS = Evidence(support=0.64, tilt=-1.06, inset=-11.04, cut=-2.72)
+_INTERCEPT = -1.9
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,8 @@ def _lines(picture: Array, odds: Array) -> Iterator[TextLine]:
         evidence = Evidence(
             support=float(local[sure, 0].clip(max=_CERTAIN).mean()) * _log_strokes(ink[inner]),
             tilt=_tilt(ink[inner]),
-            inset=min(row[0].start, len(odds) - row[0].stop) / len(odds),
+            inset=(inset := min(row[0].start, len(odds) - row[0].stop) / len(odds)),
+            cut=float(inset == 0),
         )
         tight = morphology.box_around(marks)
         yield TextLine(_within(tight, box, -1), marks[tight], ink[tight], colour, evidence)
