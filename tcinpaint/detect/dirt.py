@@ -46,6 +46,8 @@ _SAME_SHADE = 25  # levels
 _LONG = 5  # a line longer than the frame's shorter side over this is more likely a rope or a wire
 _MOST = (0.1, 0.06)  # of a frame, and of one at the end of a scene. More is a flash or a jolt.
 _LEAST_PROOF = 3  # pixels. A smaller spike may be aliasing, so it is no proof of a dirty frame.
+_TRAIL = 8  # a fast thing stays within the frame's shorter side over this, for two frames
+_BY_CHANCE = 0.2  # of a frame. If more is so near the other frames' marks, nearness says nothing.
 EVEN = 6  # sure blemishes in a frame
 
 
@@ -92,9 +94,22 @@ def find(search: Search) -> Finding:
             ridges.append(found)
             yield marks
 
-    specks = Marks(search.source.layout, masks())
+    specks = Marks(search.source.layout, map(_unless_trailing, with_neighbours(masks(), 2)))
     scratches = Marks(search.source.layout, lines.masks(ridges, search.size, search.strictness))
     return Finding(union([specks, scratches]))
+
+
+def _unless_trailing(near: tuple[list[Mask], int]) -> Mask:
+    """Dirt falls anywhere. Where little is marked, marks that recur in one place from frame to
+    frame are on something that moves too fast for the flow."""
+    masks, own = near
+    others = [mask for k, mask in enumerate(masks) if k != own and mask.any()]
+    if not (others and masks[own].any()):
+        return masks[own]
+    trail = morphology.grown(np.logical_or.reduce(others), min(masks[own].shape) // _TRAIL)
+    if trail.mean() > _BY_CHANCE:
+        return masks[own]
+    return masks[own] & ~morphology.holding(masks[own], trail)
 
 
 def prepared(picture: Array) -> GreyFrame:
