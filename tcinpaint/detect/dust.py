@@ -17,7 +17,7 @@ from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import picture_marker
 from tcinpaint.warning import warn
 
-_BAR = 0.0  # the log odds that a spot needs at the default sensitivity
+_BAR = 1.0  # the log odds that a spot needs at the default sensitivity
 _LEEWAY = 2.5  # by which either end of --sensitivity moves that
 _POINTED_AT = 1.0  # and by which --within lowers it
 _SMALLEST_SIDE = 700  # pixels. A larger scan is also searched at half its size, and so on.
