@@ -19,6 +19,7 @@ from tcinpaint.detect.search import grey
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array
 
+DARK, PALE, CRACK = range(3)  # the kinds of spot
 _OUTLINE = -1.0  # the net's log odds down to which a spot reaches
 _PIECE = 32  # pixels. A longer line is judged in pieces, as it may run on into the picture's own.
 _GROUND = 21  # the side of the median that stands for the picture under a spot
@@ -31,7 +32,7 @@ _CELLS = 4  # along each side of the picture
 class Spots:
     labels: Array  # (height, width), from 1
     own: Array  # (spot, feature). Like all below, it starts with the spot labelled 1.
-    kind: Array  # dark dust, pale dust, or a crack
+    kind: Array
     shade: Array  # its brightness and its two tints, from 0 to 1
     cell: Array  # of the picture
     crowd: Array  # for each kind, the share of the picture that stands out in its direction
@@ -40,7 +41,7 @@ class Spots:
         """The features of the second judgement, from the log odds of the first."""
         columns, area = np.zeros((len(alone), 12)), self.labels.size
         trust = expit(alone) ** 2
-        for kind in range(3):
+        for kind in (DARK, PALE, CRACK):
             mine = self.kind == kind
             weights, shade = trust[mine], self.shade[mine]
             total = weights.sum() + 1e-6
@@ -145,5 +146,5 @@ def spots_in(picture: Array, odds: Array) -> Spots:
     rows, columns = (
         (c * _CELLS // n).astype(int) for c, n in zip((down, across), labels.shape, strict=True)
     )
-    kind = np.where((cracked > 0) & (sign > 0), 2, sign > 0)
+    kind = np.where((cracked > 0) & (sign > 0), CRACK, np.where(sign > 0, PALE, DARK))
     return Spots(labels, np.stack(own, 1), kind, shade, rows * _CELLS + columns, crowd)

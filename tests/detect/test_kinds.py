@@ -126,3 +126,26 @@ def test_spikes_in_an_array_are_found_in_any_units(seed, unit):
     spikes = rng.random(field.shape) < 0.01
     missing = found((field + spikes * rng.choice([-3, 3], field.shape)) * unit, "outliers")
     assert missing[spikes].all() and missing[~spikes].mean() < 0.02
+
+
+def test_cracks_are_found_in_a_colour_print():
+    marked, shown = damage.painted(data.coffee(), damage.cracks((400, 600)))
+    missing = found(marked, "dust")
+    assert missing[shown].mean() > 0.8 and strays(missing, shown) < 0.002
+
+
+def test_the_large_dust_of_a_large_scan_is_found():
+    small = damage.specks((280, 280), count=40)
+    layer = [(cv2.resize(opacity, (1400, 1400)), shade) for opacity, shade in small]
+    clean = cv2.resize(data.chelsea()[:280, 100:380], (1400, 1400), interpolation=cv2.INTER_CUBIC)
+    marked, _ = damage.painted(clean, layer)
+    error = np.square(marked.astype(float) - clean).sum(2)
+    assert error[found(marked, "dust")].sum() > 0.6 * error.sum()
+
+
+def test_specks_in_one_corner_are_named_and_left_until_the_sensitivity_is_raised():
+    marked = data.coffee().copy()
+    marked[300:, :150], shown = damage.painted(marked[300:, :150], damage.specks((100, 150), 0, 12))
+    result = tcinpaint.fill(marked, detect="dust", quiet=True)
+    assert (result.filled == marked).all() and "raise --sensitivity" in result.warnings[0]
+    assert found(marked, "dust", sensitivity=1)[300:, :150][shown].mean() > 0.4
