@@ -18,7 +18,7 @@ from tcinpaint.detect.finding import Finding, Marks, left_in_doubt, spelt
 from tcinpaint.detect.held_line import HeldLine
 from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search
-from tcinpaint.detect.text_lines import Box, lines_in
+from tcinpaint.detect.text_lines import POINTED, Box, lines_in
 from tcinpaint.imaging import morphology
 from tcinpaint.layout import Array, Mask
 
@@ -39,7 +39,7 @@ _SIGN = 3.0  # is added for each of up to two signs of an overlay
 _LOST = -1.5  # for each end at which a line went with the scene
 _UNSEEN = -4.0  # times the share of its pictures in which the net saw nothing
 _INSET = -3.0  # if it is large or away from the edges, and nothing in the clip speaks for it
-_LEEWAY = 3.0  # by which either end of --sensitivity, or --within, moves the bar
+_LEEWAY = 3.0  # by which either end of --sensitivity moves the bar
 
 
 class _Found(NamedTuple):
@@ -53,7 +53,7 @@ def need(search: Search, threads: int) -> int:
 
 
 def text_in_clip(search: Search, only_subtitles: bool = False) -> Finding:
-    lowest = -_LEEWAY * (1 + bool(search.within))
+    lowest = -_LEEWAY - POINTED * bool(search.within)
     bar = lowest + _LEEWAY * (1 + math.log2(search.strictness))
     found: list[_Found] = []
     doubtful: deque[_Found] = deque(maxlen=_DOUBTS)

@@ -186,7 +186,8 @@ class HeldLine:
 
     def marks(self) -> Mask:
         """What the net mostly proposed, the ink that it missed, and each digit that was shown."""
-        marks, ink = self._votes > self.proposals / 2
+        # A dark outline shows only in those pictures whose ground is lighter.
+        marks, ink = self._votes[0] > self.proposals / 4, self._votes[1] > self.proposals / 2
         steady, row = self._inked > _MOSTLY * self._count, np.zeros_like(marks)
         row[self._row[0], morphology.box_around(self._ink, self._height // 2)[1]] = True
         ink |= steady & (row | morphology.grown(self._switched & steady, _CODEC))

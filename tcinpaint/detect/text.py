@@ -10,12 +10,11 @@ from tcinpaint.detect.backing import with_backing
 from tcinpaint.detect.finding import Finding, left_in_doubt, spelt
 from tcinpaint.detect.net import TILE_BYTES
 from tcinpaint.detect.search import Search, grey
-from tcinpaint.detect.text_lines import MOST_PIXELS, TextLine, lines_in, widened
+from tcinpaint.detect.text_lines import MOST_PIXELS, POINTED, TextLine, lines_in, widened
 from tcinpaint.layout import Array, Mask
 from tcinpaint.masks.sources import picture_marker
 
 _LEEWAY = 2.0  # the log odds by which either end of --sensitivity moves the bar
-_POINTED = 4.0  # and by which --within lowers it, as the line's place then says nothing
 _CENTRED = 0.08  # of the width: a subtitle is this near the middle
 
 
@@ -45,7 +44,7 @@ def subtitles_in_picture(search: Search) -> Finding:
 
 
 def _in_picture(search: Search, wanted: Callable[[TextLine], bool]) -> Finding:
-    lowest = -_LEEWAY - _POINTED * bool(search.within)
+    lowest = -_LEEWAY - POINTED * bool(search.within)
     bar = lowest + _LEEWAY * (1 + math.log2(search.strictness))
     allowed, marks, doubtful = search.allowed(), np.zeros(search.size, bool), []
     picture = next(search.pictures())

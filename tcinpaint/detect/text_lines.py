@@ -20,6 +20,7 @@ from tcinpaint.solve.threads import Workers
 Box = tuple[slice, slice]
 
 MOST_PIXELS = 7_000_000  # that the net is shown. A larger picture's lettering is larger too.
+POINTED = 4.0  # log odds by which --within lowers the bar, as a line's place then says nothing
 _SMALLEST_SIDE = 200  # of the coarsest copy that it is shown
 _LOWEST = 5  # pixels, of a line
 _MOST_WORDS = 1500  # the largest ones, if a page of print has more

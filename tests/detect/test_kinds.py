@@ -145,7 +145,7 @@ def test_the_large_dust_of_a_large_scan_is_found():
 
 def test_specks_in_one_corner_are_named_and_left_until_the_sensitivity_is_raised():
     marked = data.coffee().copy()
-    marked[300:, :150], shown = damage.painted(marked[300:, :150], damage.specks((100, 150), 0, 12))
+    marked[:100, :150], shown = damage.painted(marked[:100, :150], damage.specks((100, 150), 0, 12))
     result = tcinpaint.fill(marked, detect="dust", quiet=True)
     assert (result.filled == marked).all() and "raise --sensitivity" in result.warnings[0]
-    assert found(marked, "dust", sensitivity=1)[300:, :150][shown].mean() > 0.4
+    assert found(marked, "dust", sensitivity=1)[:100, :150][shown].mean() > 0.4

@@ -167,7 +167,7 @@ def test_the_limit_is_memory_and_names_its_option():
         message = said(run(f"mask {name} --key 0 -o m.npy --memory-limit 150M", status=1))
         assert "150M" in message and "--memory-limit" in message
     save("small.png", cat())
-    assert "250 MB" in fill("small.png --mask scan.png --memory-limit 250M", status=1)
+    assert "250M" in fill("small.png --mask scan.png --memory-limit 250M", status=1)
 
 
 @posix
