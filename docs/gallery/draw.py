@@ -89,8 +89,8 @@ def failures():
     cases = {
         "watermark, still camera": (photo[None].repeat(6, 0), damage.watermark, "watermark"),
         "subtitles that move": (pan, credits, "subtitles"),
-        "dirt, and a lasting scratch": (pan, scratch, "dirt"),
-        "dust on a busy ground": (photo[None], damage.specks, "dust"),
+        "dirt: hairs beside a scratch": (pan, scratch, "dirt"),
+        "dust: hairs on an edge": (photo[None], damage.specks, "dust"),
         "outliers in clumps": (photo[None], clumps, "outliers"),
         "--track, behind a post": (pan, hidden, None),
     }

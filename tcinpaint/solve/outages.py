@@ -31,7 +31,7 @@ def outages_like(unknown: Mask, gaps: Mask, share: float, rng: np.random.Generat
             break
         needed = (quota - count)[short].clip(0).sum() / (reach[short].sum() + 1e-9)
         # Runs that begin in the same row are taken or left together.
-        taken = short[column] & (rng.random(rows)[first] < max(needed, 0.05))
+        taken = short[column] & (rng.random(len(gaps))[first] < max(needed, 0.05))
         at, runs = column[taken], length[taken]
         start = (first[taken] + rng.integers(rows)) % rows
         # Filling beyond the last known entry is a task of its own, so it is tried at the other end.
